@@ -1,0 +1,33 @@
+"""The Earth Mover's Distance between shapes, proven by a lower and an upper bound."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from trimesh_emd.errors import ConvergenceWarning, InputError
+
+if TYPE_CHECKING:
+    from trimesh_emd.geometry.simplex_set import SimplexSet as SimplexSet
+    from trimesh_emd.solve.result import ElementFlow as ElementFlow
+    from trimesh_emd.solve.result import EMDResult as EMDResult
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `trimesh-emd --help` loads neither numba nor trimesh.
+_MODULES = {
+    "EMDResult": "solve.result",
+    "ElementFlow": "solve.result",
+    "SimplexSet": "geometry.simplex_set",
+}
+
+__all__ = ["ConvergenceWarning", "InputError"]
+__all__.extend(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

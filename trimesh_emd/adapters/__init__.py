@@ -1,0 +1,1 @@
+"""trimesh, Open3D, files and pictures: shapes in, attributes out."""

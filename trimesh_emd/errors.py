@@ -1,0 +1,9 @@
+"""The error and the warnings that users see."""
+
+
+class InputError(ValueError):
+    """A shape, file or argument cannot be used. The message names it and the cause."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A limit ended the run before the requested gap was reached. The bounds still hold."""

@@ -1,0 +1,1 @@
+"""Shapes, subdivision, integrals and trees."""

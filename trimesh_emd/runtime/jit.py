@@ -1,0 +1,103 @@
+"""The one place that configures numba.
+
+Kernels release the GIL and run on a thread pool (`threads.py`). `parallel=True` is avoided: its
+OpenMP layer kills forked children, and its workqueue layer aborts when two threads enter.
+
+Kernels allocate nothing. They fill arrays that the caller owns and return scalars. That frees them
+of numba's reference counting, which otherwise costs more than the arithmetic in a small kernel, and
+it lets Ctrl-C arrive as KeyboardInterrupt.
+"""
+
+import contextlib
+import hashlib
+import pickle
+import re
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+PACKAGE_PARENT = Path(__file__).parents[2]
+
+# Each is called whenever a kernel is about to be compiled, not loaded.
+compile_listeners: list[Callable[[], None]] = []
+
+
+def kernel(function: Function) -> Function:
+    """Compile, on first use, a function that Python calls. The machine code is cached on disk."""
+    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
+    if not numba.config.DISABLE_JIT:
+        try:
+            dispatcher._cache = _KernelCache(function)
+        except (RuntimeError, OSError):  # no folder is writable, or the sources are not files
+            dispatcher._cache.load_overload = lambda *_: _announce_compilation()
+    return dispatcher
+
+
+def step(function: Function) -> Function:
+    """Compile a function that only kernels call, into each of them."""
+    return numba.njit(
+        error_model="numpy", _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )(function)
+
+
+def _announce_compilation() -> None:
+    for listener in compile_listeners:
+        listener()
+
+
+@cache
+def _source_digest(module: str) -> str:
+    """Hash of a module and all that it imports from this package.
+
+    numba alone would keep a stale callee, or constant, from another file.
+    """
+    source = PACKAGE_PARENT.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
+    imported = re.findall(rb"^from (trimesh_emd\.[\w.]+) import", source, re.MULTILINE)
+    digests = "".join(_source_digest(name.decode()) for name in imported)
+    return hashlib.sha256(source + digests.encode()).hexdigest()
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """Stores machine code with its key and a checksum: running damaged code would crash."""
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, self._source_stamp, zlib.compress(self._dump(data), 1)))
+
+    def load(self, key: Any) -> Any:
+        stored = super().load(key)
+        # Two processes that compile at once can leave the index pointing at the other's file.
+        if stored is None or stored[:2] != (key, self._source_stamp):
+            return None
+        return pickle.loads(zlib.decompress(stored[2]))
+
+
+class _KernelCache(FunctionCache):
+    """A cache whose every failure costs a compilation and nothing more."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = (_source_digest(function.__module__), numba.config.BOUNDSCHECK)
+        name = self._impl.filename_base + ("-checked" if numba.config.BOUNDSCHECK else "")
+        self._cache_file = _CheckedFiles(self._cache_path, name, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            compiled = super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            compiled = None
+            with contextlib.suppress(OSError):
+                self.flush()
+        if compiled is None:
+            _announce_compilation()
+        return compiled
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, compiled)

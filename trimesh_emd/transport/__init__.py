@@ -1,0 +1,1 @@
+"""Optimal transport between weighted points. Knows no simplex."""
