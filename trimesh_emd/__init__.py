@@ -3,9 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from trimesh_emd.errors import ConvergenceWarning, InputError
+from trimesh_emd.errors import ConvergenceWarning, FrameWarning, InputError
 
 if TYPE_CHECKING:
+    from trimesh_emd.adapters.shapes import as_simplices as as_simplices
     from trimesh_emd.geometry.simplex_set import SimplexSet as SimplexSet
     from trimesh_emd.solve.result import ElementFlow as ElementFlow
     from trimesh_emd.solve.result import EMDResult as EMDResult
@@ -17,9 +18,10 @@ _MODULES = {
     "EMDResult": "solve.result",
     "ElementFlow": "solve.result",
     "SimplexSet": "geometry.simplex_set",
+    "as_simplices": "adapters.shapes",
 }
 
-__all__ = ["ConvergenceWarning", "InputError"]
+__all__ = ["ConvergenceWarning", "FrameWarning", "InputError"]
 __all__.extend(_MODULES)
 
 

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class ConvergenceWarning(UserWarning):
     """A limit ended the run before the requested gap was reached. The bounds still hold."""
+
+
+class FrameWarning(UserWarning):
+    """Two shapes seem to be in different units or coordinate frames. They are compared as they are."""
