@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any
 from trimesh_emd.errors import ConvergenceWarning, FrameWarning, InputError
 
 if TYPE_CHECKING:
+    from trimesh_emd.adapters.annotation import annotate as annotate
     from trimesh_emd.adapters.shapes import as_simplices as as_simplices
+    from trimesh_emd.adapters.writing.files import load_flow as load_flow
+    from trimesh_emd.adapters.writing.files import save as save
     from trimesh_emd.geometry.simplex_set import SimplexSet as SimplexSet
     from trimesh_emd.solve.result import ElementFlow as ElementFlow
     from trimesh_emd.solve.result import EMDResult as EMDResult
@@ -18,7 +21,10 @@ _MODULES = {
     "EMDResult": "solve.result",
     "ElementFlow": "solve.result",
     "SimplexSet": "geometry.simplex_set",
+    "annotate": "adapters.annotation",
     "as_simplices": "adapters.shapes",
+    "load_flow": "adapters.writing.files",
+    "save": "adapters.writing.files",
 }
 
 __all__ = ["ConvergenceWarning", "FrameWarning", "InputError"]

@@ -1,0 +1,121 @@
+"""Per-element results, attached to a copy of the caller's shape."""
+
+from copy import deepcopy
+from typing import Any
+
+import trimesh
+from trimesh.path import Path2D, Path3D
+from trimesh.path.entities import Line
+
+from trimesh_emd.adapters.attributes import NAMES, attributes, check_flow
+from trimesh_emd.adapters.libraries import is_from
+from trimesh_emd.adapters.padding import padded
+from trimesh_emd.adapters.shapes import as_simplices
+from trimesh_emd.adapters.trimesh_objects import elements, instances
+from trimesh_emd.arrays import Floats
+from trimesh_emd.geometry.simplex_set import SimplexSet
+from trimesh_emd.solve.result import ElementFlow
+
+
+class AnnotatedSimplexSet(SimplexSet):
+    """Carries the attributes of shapes that trimesh has no class for, such as tetrahedra."""
+
+    attributes: dict[str, Floats]
+
+
+def annotate(shape: Any, flow: ElementFlow) -> Any:
+    """A copy of `shape` that carries `emd_mass`, `emd_cost`, `emd_distance` and `emd_flow`.
+
+    `emd_capped` is added if any mass paid `max_distance`. Optimal plans are not unique, so the
+    values describe one plan.
+
+    Parameters
+    ----------
+    shape : anything that `as_simplices` takes
+    flow : `result.source` for the first shape of a comparison, `result.target` for the second
+
+    Returns
+    -------
+    Trimesh : with `face_attributes`
+    PointCloud : with `vertex_attributes`, and the same arrays in `metadata`
+    Path2D, Path3D : with `metadata`, where `emd_segments` holds the (n, 2, d) ends of each row
+    Scene : with an annotated geometry of its own at every node
+    Open3D : a float64 tensor geometry with `triangle[name]`, `point[name]` or `line[name]`;
+        a TetraMesh with `tetra[name]`
+    Files, arrays and SimplexSets give the trimesh object of their kind. Where there is none
+    (tetrahedra, or more than three coordinates) they give a SimplexSet with `attributes`.
+    """
+    simplices = as_simplices(shape)
+    check_flow(simplices, flow)
+    named = attributes(flow)
+    if is_from("open3d", shape):
+        from trimesh_emd.adapters.open3d_objects import annotated_open3d, is_geometry
+
+        if is_geometry(shape):
+            return annotated_open3d(shape, named, stale=NAMES)
+    if isinstance(shape, trimesh.Scene):
+        return _annotated_scene(shape, named)
+    if isinstance(shape, trimesh.parent.Geometry):
+        return _attach(_copy(shape), named)
+    if simplices.dim <= 2 and simplices.ambient_dim <= 3:
+        return _attach(_to_trimesh(simplices), named)
+    annotated = AnnotatedSimplexSet.__new__(AnnotatedSimplexSet)
+    annotated.__setstate__({**vars(simplices), "attributes": named})
+    return annotated
+
+
+def _to_trimesh(shape: SimplexSet) -> Any:
+    if shape.dim == 0:
+        return trimesh.PointCloud(padded(shape.vertices[shape.simplices[:, 0]]))
+    if shape.dim == 1:
+        lines = [Line(ends) for ends in shape.simplices.copy()]
+        if shape.ambient_dim == 3:
+            return Path3D(lines, padded(shape.vertices), process=False)
+        return Path2D(lines, padded(shape.vertices, 2), process=False)
+    return trimesh.Trimesh(padded(shape.vertices), shape.simplices.copy(), process=False)
+
+
+def _copy(geometry: Any) -> Any:
+    copy = geometry.copy()
+    if not isinstance(geometry, trimesh.Trimesh):
+        # Clouds and paths leave these behind.
+        copy.vertex_attributes = deepcopy(getattr(geometry, "vertex_attributes", {}))
+    return copy
+
+
+def _attach(geometry: Any, named: dict[str, Floats]) -> Any:
+    if isinstance(geometry, trimesh.Trimesh):
+        stores = [geometry.face_attributes]
+    elif isinstance(geometry, trimesh.PointCloud):
+        # trimesh exports a cloud's vertex_attributes, but its copy() keeps only the metadata.
+        stores = [vars(geometry).setdefault("vertex_attributes", {}), geometry.metadata]
+    else:
+        vertices, segments = elements(geometry)
+        geometry.metadata["emd_segments"] = vertices[segments]
+        stores = [geometry.metadata]
+    for store in stores:
+        for name in NAMES:
+            store.pop(name, None)
+        store.update(named)
+    return geometry
+
+
+def _annotated_scene(scene: trimesh.Scene, named: dict[str, Floats]) -> trimesh.Scene:
+    copy = scene.copy()
+    copy.metadata = deepcopy(scene.metadata)
+    annotated: set[str] = set()
+    start = 0
+    for part in instances(scene):
+        name = part.geometry_name
+        if name in annotated:
+            # Instances share one geometry, but each has results of its own.
+            name = trimesh.util.unique_name(f"{name}_{part.node}", copy.geometry)
+            parent = copy.graph.transforms.parents[part.node]
+            edge = copy.graph.transforms.edge_data[parent, part.node]
+            copy.graph.update(part.node, parent, **{**edge, "geometry": name})
+        annotated.add(name)
+        rows = slice(start, start + len(part.simplices))
+        own = {key: values[rows] for key, values in named.items()}
+        copy.geometry[name] = _attach(_copy(scene.geometry[part.geometry_name]), own)
+        start = rows.stop
+    return copy

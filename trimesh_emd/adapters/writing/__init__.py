@@ -1,0 +1,1 @@
+"""Shapes and their per-element results, written to files."""
