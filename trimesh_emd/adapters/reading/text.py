@@ -1,0 +1,72 @@
+"""Text as people save it, brought to one form: UTF-8 with a line feed after each line."""
+
+import codecs
+import re
+
+from trimesh_emd.errors import InputError
+
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LOOKALIKES = {
+    "\ufeff": "",
+    "\u200b": "",
+    "\u00a0": " ",
+    "\u2009": " ",
+    "\u202f": " ",
+    "\u3000": " ",
+    "\u2212": "-",
+    "\u2028": "\n",
+}
+
+
+def clean_text(data: bytes) -> bytes:
+    """Decode, and unify line ends and the characters that look like a space or a minus."""
+    if not data.isascii() or b"\0" in data[:4]:
+        text = _decode(data)
+        for fancy, plain in _LOOKALIKES.items():
+            text = text.replace(fancy, plain)
+        data = text.encode()
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (zero := data.find(b"\0")) >= 0:
+        raise InputError(f"line {line_at(data, zero)}: a zero byte, so the file is damaged or is not text")
+    return data.rstrip(b"\x1a")  # DOS programs end a file with Ctrl-Z
+
+
+def _decode(data: bytes) -> str:
+    wide = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    if wide is None and 0 in data[:2]:
+        wide = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(wide or "utf-8")
+    except UnicodeDecodeError:
+        if wide:
+            raise InputError(f"the file is truncated, damaged or not text: invalid {wide.upper()}") from None
+        # Numbers and keywords are the same in every code page, so there is no need to guess which.
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+
+
+def without_comments(text: bytes) -> bytes:
+    """Blank all from a # to the end of its line. Lines keep their numbers."""
+    return re.sub(rb"#[^\n]*", b"", text) if b"#" in text else text
+
+
+def line_at(text: bytes, offset: int) -> int:
+    return text.count(b"\n", 0, offset) + 1
+
+
+def shown(value: bytes | str) -> str:
+    """A piece of the file, quoted and cut short for a message."""
+    text = (value.decode(errors="replace") if isinstance(value, bytes) else value).strip()
+    return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+def parse_count(word: bytes, line: int) -> int:
+    if not word.isdigit() or len(word) > 30:
+        raise InputError(f"line {line}: {shown(word)} is not a count")
+    return int(word)
