@@ -7,6 +7,7 @@ from trimesh_emd.errors import ConvergenceWarning, FrameWarning, InputError
 
 if TYPE_CHECKING:
     from trimesh_emd.adapters.annotation import annotate as annotate
+    from trimesh_emd.adapters.pictures.plotting import plot as plot
     from trimesh_emd.adapters.shapes import as_simplices as as_simplices
     from trimesh_emd.adapters.writing.files import load_flow as load_flow
     from trimesh_emd.adapters.writing.files import save as save
@@ -24,6 +25,7 @@ _MODULES = {
     "annotate": "adapters.annotation",
     "as_simplices": "adapters.shapes",
     "load_flow": "adapters.writing.files",
+    "plot": "adapters.pictures.plotting",
     "save": "adapters.writing.files",
 }
 

@@ -1,0 +1,72 @@
+"""An orthographic camera, turned towards where the mass moves farthest."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from trimesh_emd.adapters.pictures.pieces import Pieces
+from trimesh_emd.arrays import Bools, Floats, Ints
+from trimesh_emd.geometry.measure import interpolate, random_barycentric, volumes
+
+SAMPLES = 20_000
+# The side of a cell of the depth buffer, and how far behind its front a point still counts as seen.
+PIXEL, THICKNESS = 0.02, 0.04
+# Degrees. The first view is the usual one, and another must be clearly better to replace it.
+VIEWS = [(azimuth, elevation) for elevation in (35, 60, -35, -60) for azimuth in range(-60, 300, 60)]
+CLEARLY_BETTER = 1.15
+
+
+class Samples(NamedTuple):
+    """Points spread over a shape's pieces: a stand-in for them when asking what hides what."""
+
+    points: Floats
+    element: Ints
+
+    @classmethod
+    def on(cls, pieces: Pieces) -> "Samples":
+        corners = pieces.corners
+        if corners.shape[1] == 1:
+            return cls(corners[:, 0], pieces.element)
+        rng = np.random.default_rng(0)
+        # Pieces seen edge-on in a projection from many dimensions may all have no size.
+        sizes = volumes(corners) + 1e-30
+        chosen = rng.choice(len(corners), SAMPLES, p=sizes / sizes.sum())
+        points = interpolate(random_barycentric(rng, SAMPLES, corners.shape[1]), corners[chosen])
+        return cls(points, pieces.element[chosen])
+
+
+def rotation(azimuth: float, elevation: float) -> Floats:
+    """Rows: right, up and towards the viewer, with z upright."""
+    turn, tilt = np.radians([azimuth, elevation])
+    towards = np.array([np.cos(tilt) * np.cos(turn), np.cos(tilt) * np.sin(turn), np.sin(tilt)])
+    right = np.array([-np.sin(turn), np.cos(turn), 0.0])
+    return np.array([right, np.cross(towards, right), towards])
+
+
+def best_rotation(samples: Sequence[Samples], interest: Sequence[Floats]) -> Floats:
+    """The view in which the most screen is covered by elements of the most interest."""
+    best, best_score = rotation(*VIEWS[0]), 0.0
+    for view in VIEWS:
+        camera, score = rotation(*view), 0.0
+        for shape, weight in zip(samples, interest, strict=True):
+            front = foremost(shape.points[:SAMPLES] @ camera.T, PIXEL)[0]
+            score += weight[shape.element[front]].sum()
+        if score > CLEARLY_BETTER * best_score:
+            best, best_score = camera, score
+    return best
+
+
+def foremost(points: Floats, side: float) -> tuple[Ints, Ints]:
+    """In a screen grid of this side: each occupied cell's point of greatest z, and each point's cell."""
+    column, row = np.floor(points[:, :2] / side).astype(np.int64).T
+    order = np.argsort(-points[:, 2], kind="stable")
+    key = column * 2**32 + row
+    keys, first = np.unique(key[order], return_index=True)
+    return order[first], np.searchsorted(keys, key)
+
+
+def visible(points: Floats) -> Bools:
+    """Which of these points, in camera coordinates, have no others well in front of them."""
+    front, cell = foremost(points, PIXEL)
+    return points[:, 2] >= points[front[cell], 2] - THICKNESS
