@@ -35,6 +35,29 @@ def segments(polylines: Lists) -> Ints:
     return np.column_stack([polylines.values[first], polylines.values[first + 1]])
 
 
+def strip_triangles(indices: np.ndarray) -> np.ndarray:
+    """Every three consecutive indices, all facing one way. -1 starts a new strip."""
+    position = np.arange(len(indices))
+    in_strip = position - np.maximum.accumulate(np.where(indices == -1, position, -1))
+    last = np.flatnonzero(in_strip >= 3)
+    flipped = 1 - in_strip[last] % 2
+    return indices[np.column_stack([last - 2 + flipped, last - 1 - flipped, last])]
+
+
+def joined(parts: list[tuple[Floats, Ints]]) -> tuple[Floats, list[Ints]]:
+    """The parts' vertices in one array, and each part's simplices as indices into it."""
+    if not parts:
+        raise InputError("the shape is empty: the file has no geometry")
+    starts = np.cumsum([0] + [len(vertices) for vertices, _ in parts[:-1]])
+    groups = [simplices + start for (_, simplices), start in zip(parts, starts, strict=True)]
+    return np.concatenate([vertices for vertices, _ in parts]), groups
+
+
+def chain(count: int) -> Ints:
+    """The segments that join `count` vertices in order."""
+    return np.arange(max(count - 1, 0))[:, None] + np.arange(2)
+
+
 def one_shape(vertices: Floats, *groups: Ints) -> SimplexSet:
     """The simplices of the highest dimension, or the vertices if there are none.
 

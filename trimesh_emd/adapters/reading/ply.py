@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trimesh_emd.adapters.reading.elements import checked_indices, one_shape, segments
+from trimesh_emd.adapters.reading.elements import checked_indices, one_shape, segments, strip_triangles
 from trimesh_emd.adapters.reading.loaded import Loaded, opening
 from trimesh_emd.adapters.reading.ply_body import Table, parse_body
 from trimesh_emd.adapters.reading.ply_header import split_header
@@ -96,14 +96,8 @@ def _index_lists(table: Table, element: str) -> Lists:
 
 
 def _strip_triangles(strips: Lists, vertex_count: int) -> Ints:
-    """Every three consecutive indices are a triangle; -1 starts a new strip."""
-    indices = np.insert(strips.values.astype(np.float64), strips.starts, -1)
-    position = np.arange(len(indices))
-    in_strip = position - np.maximum.accumulate(np.where(indices == -1, position, 0))
-    last = np.flatnonzero(in_strip >= 3)
-    if not len(last):
+    corners = strip_triangles(np.insert(strips.values.astype(np.float64), strips.starts, -1))
+    if not len(corners):
         raise InputError("the shape is empty: its strips have no triangles")
-    flipped = 1 - in_strip[last] % 2
-    corners = indices[np.column_stack([last - 2 + flipped, last - 1 - flipped, last])]
-    triangles = Lists(corners.ravel(), np.full(len(last), 3))
+    triangles = Lists(corners.ravel(), np.full(len(corners), 3))
     return checked_indices(triangles, vertex_count, 3, "triangle", None).values.reshape(-1, 3)

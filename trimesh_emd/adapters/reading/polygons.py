@@ -11,11 +11,14 @@ import numpy as np
 from trimesh_emd.adapters.reading.rows import Lists, ranges
 from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.errors import InputError
+from trimesh_emd.geometry.measure import norms
 
 MAX_CONCAVE_CORNERS = 10_000
 
 # A fold of less than this share of the area is the rounding of corners that lie on a straight side.
 _ROUNDING = 1e-6
+# A triangle is folded over if it is turned by more than 135°. Less is a bend in a skew polygon.
+_FOLD_COSINE = 0.5**0.5
 
 
 def triangulate(vertices: Floats, polygons: Lists) -> Ints:
@@ -30,7 +33,9 @@ def triangulate(vertices: Floats, polygons: Lists) -> Ints:
     points = np.pad(vertices, ((0, 0), (0, 3 - vertices.shape[1])))
     areas = _area_vectors(points, triangles)
     normals = np.add.reduceat(areas, first_triangle)
-    backwards = np.maximum(-np.einsum("nd,nd->n", areas, np.repeat(normals, counts, axis=0)), 0)
+    own_normals = np.repeat(normals, counts, axis=0)
+    backwards = -np.einsum("nd,nd->n", areas, own_normals)
+    backwards[backwards < _FOLD_COSINE * norms(areas) * norms(own_normals)] = 0
     folded = np.add.reduceat(backwards, first_triangle) > _ROUNDING * (normals**2).sum(axis=1)
 
     _turn_quads(points, triangles, first_triangle[folded & (sizes == 4)])
@@ -55,7 +60,7 @@ def _turn_quads(points: Floats, triangles: Ints, first: Ints) -> None:
     quads = np.column_stack([triangles[first], triangles[first + 1, 2]])
 
     def area(corners: list[int]) -> Floats:
-        return np.linalg.norm(_area_vectors(points, quads[:, corners]), axis=1)
+        return norms(_area_vectors(points, quads[:, corners]))
 
     better = area([0, 1, 3]) + area([1, 2, 3]) < area([0, 1, 2]) + area([0, 2, 3])
     triangles[first[better]] = quads[better][:, [0, 1, 3]]

@@ -1,0 +1,95 @@
+"""The container of a glTF or GLB file: its JSON, its buffers and the arrays in them."""
+
+import base64
+import json
+import struct
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+
+from trimesh_emd.adapters.reading.loaded import check_count, opening
+from trimesh_emd.adapters.reading.text import clean_text, shown
+from trimesh_emd.errors import InputError
+
+_COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
+_WIDTHS = {"SCALAR": 1, "VEC3": 3, "VEC4": 4}
+
+
+class Document:
+    def __init__(self, path: Path) -> None:
+        data = path.read_bytes()
+        text, self._embedded = _chunks(data) if data.startswith(b"glTF") else (data, b"")
+        try:
+            self.tree: dict[str, Any] = json.loads(clean_text(text.rstrip(b"\0") if self._embedded else text))
+        except json.JSONDecodeError as error:
+            raise InputError(f"line {error.lineno}: truncated or invalid JSON: {error.msg}") from None
+        if not str(self.tree["asset"]["version"]).startswith("2"):
+            raise InputError("only version 2 of glTF is read")
+        self._folder = path.parent
+        self._buffers: dict[int, bytes] = {}
+
+    def item(self, kind: str, index: int) -> dict[str, Any]:
+        if not 0 <= index < len(self.tree.get(kind, ())):
+            raise InputError(f"the file refers to {kind}[{index}], which it does not have")
+        return self.tree[kind][index]
+
+    def array(self, index: int, kind: str) -> np.ndarray:
+        """An accessor's values, (count, width)."""
+        accessor = self.item("accessors", index)
+        if accessor["type"] != kind:
+            raise InputError(f"accessor {index} is not of type {kind}")
+        count, width = check_count(accessor["count"], "values"), _WIDTHS[kind]
+        component = np.dtype(_COMPONENTS[accessor["componentType"]])
+        if "bufferView" in accessor:
+            values = self._view(accessor, component, count, width)
+        elif "sparse" in accessor:
+            values = np.zeros((count, width), component)
+        else:
+            raise InputError(f"accessor {index} has no data; export the file without compression")
+        if sparse := accessor.get("sparse"):
+            index_type = np.dtype(_COMPONENTS[sparse["indices"]["componentType"]])
+            rows = self._view(sparse["indices"], index_type, sparse["count"], 1)[:, 0]
+            values = values.copy()
+            values[rows] = self._view(sparse["values"], component, sparse["count"], width)
+        return np.maximum(values / np.iinfo(component).max, -1) if accessor.get("normalized") else values
+
+    def _view(self, place: dict[str, Any], component: np.dtype, count: int, width: int) -> np.ndarray:
+        view = self.item("bufferViews", place["bufferView"])
+        buffer = self._buffer(view["buffer"])
+        row_bytes = width * component.itemsize
+        start, offset = view.get("byteOffset", 0), place.get("byteOffset", 0)
+        stride = view.get("byteStride") or row_bytes
+        if min(start, offset, count, stride - row_bytes) < 0:
+            raise InputError("an accessor has a negative offset or count, or rows that overlap")
+        if not offset + (count - 1) * stride + row_bytes <= view["byteLength"] <= len(buffer) - start:
+            raise InputError("the file is truncated: an accessor runs past the end of its buffer")
+        return np.ndarray((count, width), component, buffer, start + offset, (stride, component.itemsize))
+
+    def _buffer(self, index: int) -> bytes:
+        if index not in self._buffers:
+            uri = self.item("buffers", index).get("uri")
+            if uri is None:
+                self._buffers[index] = self._embedded
+            elif uri.startswith("data:"):
+                self._buffers[index] = base64.b64decode(uri.partition(",")[2], validate=True)
+            else:
+                self._buffers[index] = self._beside(unquote(uri))
+        return self._buffers[index]
+
+    def _beside(self, name: str) -> bytes:
+        if ":" in name or Path(name).anchor or ".." in Path(name).parts:
+            raise InputError(f"the buffer {shown(name)} is not in the file's folder; copy it there")
+        with opening(self._folder / name):
+            return (self._folder / name).read_bytes()
+
+
+def _chunks(data: bytes) -> tuple[bytes, bytes]:
+    """The JSON and the binary chunk of a GLB."""
+    if len(data) < 20 or len(data) < int.from_bytes(data[8:12], "little"):
+        raise InputError("the file is truncated: it is shorter than its header declares")
+    version, _, json_bytes = struct.unpack_from("<3I", data, 4)
+    if version != 2:
+        raise InputError("only version 2 of glTF is read")
+    return data[20 : 20 + json_bytes], data[28 + json_bytes :]

@@ -1,0 +1,57 @@
+"""LAS and LAZ clouds, through laspy."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from trimesh_emd.adapters.reading.loaded import Loaded, check_count, library_errors, require
+from trimesh_emd.errors import InputError
+from trimesh_emd.geometry.simplex_set import SimplexSet
+
+_BYTES_AT_ONCE = 1 << 25
+_RECORD_HEADER_BYTES = 54
+_COMPRESSED = 0x80
+
+
+def read(path: Path) -> Loaded:
+    laspy = require("laspy", "las")
+    with library_errors("LAS"):
+        _check_offsets(path)
+        # The parallel decoder's thread pool does not survive a fork.
+        with laspy.open(path, laz_backend=laspy.LazBackend.Lazrs, read_evlrs=False) as reader:
+            header = reader.header
+            count = check_count(header.point_count, "points")
+            end = header.offset_to_point_data + count * header.point_format.size
+            if not header.are_points_compressed and end > path.stat().st_size:
+                raise InputError(f"the file is truncated: it ends within its {count:,} points")
+            chunks = reader.chunk_iterator(_BYTES_AT_ONCE // header.point_format.size)
+            blocks = [np.column_stack([chunk.x, chunk.y, chunk.z]) for chunk in chunks]
+    if (found := sum(map(len, blocks))) != count:
+        raise InputError(f"the file is truncated: it has {found:,} of its {count:,} points")
+    return Loaded(SimplexSet(np.concatenate(blocks) if blocks else []))
+
+
+def _check_offsets(path: Path) -> None:
+    """laspy loops over any declared number of records, and lazrs aborts on a huge table of chunks."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        start = file.read(105)
+        if not start.startswith(b"LASF"):
+            raise InputError("not a LAS file: it does not start with 'LASF'")
+        points_at, records, point_format = struct.unpack_from("<2IB", start, 96)
+        if not records * _RECORD_HEADER_BYTES <= points_at <= size:
+            raise InputError("the file is truncated: it is shorter than its header declares")
+        if not point_format & _COMPRESSED:
+            return
+        require("lazrs", "las")
+        file.seek(points_at)
+        (table_at,) = struct.unpack("<q", file.read(8))
+        if table_at == -1:  # a writer that cannot seek puts the offset last
+            file.seek(size - 8)
+            (table_at,) = struct.unpack("<q", file.read(8))
+        if not points_at < table_at <= size - 8:
+            raise InputError("the file is truncated: its table of compressed chunks is missing")
+        file.seek(table_at + 4)
+        if int.from_bytes(file.read(4), "little") > size:
+            raise InputError("the table of compressed chunks is damaged")
