@@ -43,7 +43,7 @@ def axis_names(ambient_dim: int) -> list[str]:
 
 def to_columns(flow: ElementFlow) -> dict[str, Floats]:
     """The attributes with the vector split into scalars, which every reader of a format understands."""
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, values in attributes(flow).items():
         if name == FLOW:
             columns.update(zip(_flow_columns(values.shape[1]), values.T, strict=True))
@@ -67,6 +67,9 @@ def from_columns(columns: Mapping[str, np.ndarray]) -> ElementFlow:
 
     flow = np.column_stack([column(name) for name in vector])
     fields = (column(MASS), column(COST), column(DISTANCE), flow, column(CAPPED))
+    # A table has no row count, but its masses tell.
+    if abs(fields[0].sum() - 1) > 1e-6:
+        raise InputError(f"{MASS} sums to {fields[0].sum():.7g}, not 1: rows are missing or were changed")
     for field in fields:
         field.flags.writeable = False
     return ElementFlow(*fields)

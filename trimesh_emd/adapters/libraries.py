@@ -16,4 +16,4 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
-        raise InputError(f"{purpose} needs {module}: pip install 'trimesh_emd[{extra}]' ({error})") from None
+        raise InputError(f'{purpose} needs {module}: pip install ".[{extra}]"') from error

@@ -55,8 +55,9 @@ def annotated_open3d(obj: Any, attributes: dict[str, Floats], stale: tuple[str, 
     """A float64 tensor copy with `attributes` on its elements, and without the names in `stale`."""
     kind = _kind(obj)
     if kind == "TetraMesh":
-        tetrahedra = AnnotatedTetraMesh(obj)
-        tetrahedra.tetra = {name: o3d.core.Tensor(values) for name, values in attributes.items()}
+        tetrahedra = AnnotatedTetraMesh(obj.vertices, obj.tetras)
+        tetrahedra.vertex_colors, tetrahedra.vertex_normals = obj.vertex_colors, obj.vertex_normals
+        tetrahedra.tetra = {name: o3d.core.Tensor.from_numpy(values) for name, values in attributes.items()}
         return tetrahedra
     if _is_legacy(obj):
         copy = getattr(o3d.t.geometry, kind).from_legacy(obj, o3d.core.float64)
@@ -69,7 +70,7 @@ def annotated_open3d(obj: Any, attributes: dict[str, Floats], stale: tuple[str, 
         if name in element_map:
             del element_map[name]
     for name, values in attributes.items():
-        element_map[name] = o3d.core.Tensor(values, device=copy.device)
+        element_map[name] = o3d.core.Tensor.from_numpy(values).to(copy.device)
     return copy
 
 

@@ -18,7 +18,7 @@ class Instance(NamedTuple):
     """The geometry at one node of a scene, in the geometry's own coordinates."""
 
     node: Hashable
-    geometry_name: str
+    geometry_name: Any
     transform: Floats
     vertices: Floats
     simplices: Ints
@@ -57,7 +57,7 @@ def elements(geometry: Any) -> tuple[Floats, Ints]:
 def instances(scene: trimesh.Scene) -> list[Instance]:
     """The nodes that hold at least one element. `Scene.to_geometry` would drop points and lines."""
     found = []
-    shared: dict[str, tuple[Floats, Ints]] = {}
+    shared: dict[Hashable, tuple[Floats, Ints]] = {}
     for node in scene.graph.nodes_geometry:
         transform, name = scene.graph[node]
         if name not in scene.geometry:

@@ -7,9 +7,9 @@ from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.geometry.measure import norms
 
 # As shares of the view's width.
-SPACING, READABLE_LENGTH, NEGLIGIBLE = 0.055, 0.07, 1e-8
+SPACING, READABLE_LENGTH, NEGLIGIBLE = 0.05, 0.1, 1e-8
 # Arrows shorter than this share of the longest are left out.
-SHORTEST = 0.3
+SHORTEST = 0.35
 
 
 def magnification(longest: float, span: float) -> float:

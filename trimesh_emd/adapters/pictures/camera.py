@@ -12,9 +12,13 @@ from trimesh_emd.geometry.measure import interpolate, random_barycentric, volume
 SAMPLES = 20_000
 # The side of a cell of the depth buffer, and how far behind its front a point still counts as seen.
 PIXEL, THICKNESS = 0.02, 0.04
-# Degrees. The first view is the usual one, and another must be clearly better to replace it.
-VIEWS = [(azimuth, elevation) for elevation in (35, 60, -35, -60) for azimuth in range(-60, 300, 60)]
-CLEARLY_BETTER = 1.15
+# Azimuth and elevation in degrees. The usual views show a model upright whether its z or its y is up,
+# so another must be clearly better to replace them.
+USUAL_VIEWS = [(-60, 35), (-120, 35), (-70, 60)]
+OTHER_VIEWS = [
+    (azimuth, elevation) for elevation in (35, -35) for azimuth in (-150, -70, -20, 30, 70, 120, 160)
+]
+CLEARLY_BETTER = 1.5
 
 
 class Samples(NamedTuple):
@@ -46,15 +50,15 @@ def rotation(azimuth: float, elevation: float) -> Floats:
 
 def best_rotation(samples: Sequence[Samples], interest: Sequence[Floats]) -> Floats:
     """The view in which the most screen is covered by elements of the most interest."""
-    best, best_score = rotation(*VIEWS[0]), 0.0
-    for view in VIEWS:
-        camera, score = rotation(*view), 0.0
+
+    def score(view: tuple[int, int]) -> float:
+        total = 0.0
         for shape, weight in zip(samples, interest, strict=True):
-            front = foremost(shape.points[:SAMPLES] @ camera.T, PIXEL)[0]
-            score += weight[shape.element[front]].sum()
-        if score > CLEARLY_BETTER * best_score:
-            best, best_score = camera, score
-    return best
+            front = foremost(shape.points[:SAMPLES] @ rotation(*view).T, PIXEL)[0]
+            total += weight[shape.element[front]].sum()
+        return total if view in USUAL_VIEWS else total / CLEARLY_BETTER
+
+    return rotation(*max(USUAL_VIEWS + OTHER_VIEWS, key=score))
 
 
 def foremost(points: Floats, side: float) -> tuple[Ints, Ints]:

@@ -77,9 +77,9 @@ def _shaded(corners: Floats, rgb: Floats) -> Floats:
         # Either side of a face may be the outside, so each is lit on the side that is seen.
         normals *= (np.where(normals[:, 2] < 0, -1, 1) / np.maximum(norms(normals), 1e-300))[:, None]
         light = np.maximum(normals @ LIGHT, 0.0)[:, None]
-        return np.minimum(rgb * (0.55 + 0.45 * light) + 0.07 * light**12, 1.0)
+        return np.minimum(rgb * (0.62 + 0.42 * light) + 0.07 * light**12, 1.0)
     depth = corners[:, :, 2].mean(axis=1)
-    haze = 0.35 * ((depth.max() - depth) / max(np.ptp(depth), 0.1))[:, None] ** 2
+    haze = 0.22 * ((depth.max() - depth) / max(np.ptp(depth), 0.1))[:, None] ** 2
     return (1 - haze) * rgb + haze
 
 
@@ -88,4 +88,4 @@ def _dot_size(points: Floats, span: float, flat: bool) -> float:
     probes = points[:: max(1, len(points) // 2000)]
     # The fourth neighbour, because the first may be a duplicate.
     spacing = np.median(KDTree(points).query(probes, k=5)[0][:, -1])
-    return float(np.clip((0.55 if flat else 1.15) * spacing, 0.003 * span, 0.03 * span))
+    return float(np.clip((0.55 if flat else 1.05) * spacing, 0.003 * span, 0.03 * span))

@@ -1,5 +1,6 @@
 """The layout: two panels, the bracket above them and the colour bar below."""
 
+from collections.abc import Callable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import NamedTuple
 
@@ -114,17 +115,19 @@ def _label_axes(axes: Axes, space: Space) -> None:
     """Tick marks in the input's coordinates."""
     axes.set(xticks=[], yticks=[], facecolor="white")
     axes.spines[:].set_color("0.75")
-    origin, scale = space.basis @ space.origin, space.scale
-    for add, location, name, offset in zip(
-        (axes.secondary_xaxis, axes.secondary_yaxis), ("bottom", "left"), space.names, origin, strict=True
-    ):
-        if name:
-            ruler = add(location, (lambda v, o=offset: o + scale * v, lambda v, o=offset: (v - o) / scale))
-            ruler.spines[:].set_color("0.75")
-            ruler.tick_params(labelsize=8, colors="0.35")
-            axis = ruler.xaxis if location == "bottom" else ruler.yaxis
-            axis.set_label_text(name, size=9, color="0.35")
-            axis.get_offset_text().set(size=8, color="0.35")
+    origin = space.basis @ space.origin
+    rulers = [axes.secondary_xaxis("bottom", _conversions(origin[0], space.scale)).xaxis]
+    if space.names[1]:
+        rulers.append(axes.secondary_yaxis("left", _conversions(origin[1], space.scale)).yaxis)
+    for ruler, name in zip(rulers, space.names, strict=False):
+        ruler.axes.spines[:].set_color("0.75")
+        ruler.set_tick_params(labelsize=8, colors="0.35")
+        ruler.set_label_text(name, size=9, color="0.35")
+        ruler.get_offset_text().set(size=8, color="0.35")
+
+
+def _conversions(origin: float, scale: float) -> tuple[Callable, Callable]:
+    return lambda drawn: origin + scale * drawn, lambda true: (true - origin) / scale
 
 
 def _add_legend(figure: Figure, limit: float, largest: float, factor: float) -> None:

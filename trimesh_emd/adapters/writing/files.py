@@ -8,6 +8,7 @@ import numpy as np
 
 from trimesh_emd.adapters.attributes import check_flow, from_columns
 from trimesh_emd.adapters.libraries import require
+from trimesh_emd.adapters.reading.loaded import opening
 from trimesh_emd.adapters.shapes import as_simplices, is_path
 from trimesh_emd.adapters.writing.bare_meshes import write_obj, write_off, write_stl
 from trimesh_emd.adapters.writing.destination import FilePath, as_path, atomic_write, check_destination
@@ -17,7 +18,7 @@ from trimesh_emd.adapters.writing.table import read_csv_columns, write_csv
 from trimesh_emd.adapters.writing.vtu import read_vtu_columns, write_vtu
 from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.simplex_set import SimplexSet
-from trimesh_emd.limits import MAX_AMBIENT_DIM, MAX_FILE_BYTES, MAX_SIMPLEX_DIM
+from trimesh_emd.limits import MAX_AMBIENT_DIM, MAX_SIMPLEX_DIM
 from trimesh_emd.solve.result import ElementFlow
 
 
@@ -98,17 +99,9 @@ def load_flow(path: FilePath) -> ElementFlow:
     if path.suffix.lower() not in readers:
         raise InputError(f"{path}: per-element results are stored only in {', '.join(readers)} files")
     _require_extra(path)
-    try:
-        if not path.is_file():
-            raise InputError("no such file")
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"the file is larger than the limit of {MAX_FILE_BYTES:,} bytes")
-        return from_columns(readers[path.suffix.lower()](path))
-    except MemoryError:
-        raise
-    except Exception as error:  # parsers raise all kinds on a damaged file
-        cause = str(error).removeprefix(f"{path}: ") or "the file is damaged"
-        raise InputError(f"{path}: {cause}") from error
+    columns = readers[path.suffix.lower()](path)
+    with opening(path):
+        return from_columns(columns)
 
 
 def _require_extra(path: Path) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from trimesh_emd.adapters.attributes import MASS, to_columns
 from trimesh_emd.adapters.colours import flow_colours
 from trimesh_emd.adapters.padding import padded
+from trimesh_emd.adapters.reading.ply import read_elements
 from trimesh_emd.geometry.simplex_set import SimplexSet
 from trimesh_emd.solve.result import ElementFlow
 
@@ -40,8 +41,6 @@ def write_ply(path: Path, shape: SimplexSet, flow: ElementFlow | None) -> None:
 
 
 def read_ply_columns(path: Path) -> Properties:
-    from trimesh_emd.adapters.reading.ply import read_elements
-
     return next((properties for properties in read_elements(path).values() if MASS in properties), {})
 
 

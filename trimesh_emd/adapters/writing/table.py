@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from trimesh_emd.adapters.attributes import MASS, axis_names, to_columns
+from trimesh_emd.adapters.reading.loaded import library_errors, opening
+from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.simplex_set import SimplexSet
 from trimesh_emd.solve.result import ElementFlow
 
@@ -24,7 +26,11 @@ def write_csv(path: Path, shape: SimplexSet, flow: ElementFlow | None) -> None:
 
 def read_csv_columns(path: Path) -> dict[str, np.ndarray]:
     """The `emd_` columns only, so that a column of notes added in a spreadsheet does no harm."""
-    with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+    with (
+        opening(path),
+        library_errors("CSV"),
+        path.open(newline="", encoding="utf-8-sig", errors="replace") as file,
+    ):
         reader = csv.reader(file)
         header = [name.strip() for name in next(reader, [])]
         if MASS not in header:
@@ -33,9 +39,9 @@ def read_csv_columns(path: Path) -> dict[str, np.ndarray]:
         rows = []
         for row in filter(any, reader):
             if len(row) != len(header):
-                raise ValueError(f"line {reader.line_num} has {len(row)} fields, not {len(header)}")
+                raise InputError(f"line {reader.line_num} has {len(row)} fields, not {len(header)}")
             try:
                 rows.append([float(row[index]) for index in wanted.values()])
             except ValueError as error:
-                raise ValueError(f"line {reader.line_num}: {error}") from None
+                raise InputError(f"line {reader.line_num}: {error}") from None
     return dict(zip(wanted, np.reshape(rows, (-1, len(wanted))).T, strict=True))

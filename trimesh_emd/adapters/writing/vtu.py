@@ -7,6 +7,7 @@ import numpy as np
 from trimesh_emd.adapters.attributes import FLOW, MASS, to_columns
 from trimesh_emd.adapters.colours import flow_colours
 from trimesh_emd.adapters.padding import padded
+from trimesh_emd.adapters.reading.loaded import library_errors, opening
 from trimesh_emd.geometry.simplex_set import SimplexSet
 from trimesh_emd.solve.result import ElementFlow
 
@@ -35,7 +36,8 @@ def read_vtu_columns(path: Path) -> dict[str, np.ndarray]:
     import meshio
 
     # `meshio.read` would print and exit on a damaged file.
-    mesh = meshio.vtu.read(path)
+    with opening(path), library_errors("VTU"):
+        mesh = meshio.vtu.read(path)
     if MASS in mesh.cell_data:
         return {name: np.concatenate(blocks) for name, blocks in mesh.cell_data.items()}
     return dict(mesh.point_data)
