@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from trimesh_emd.geometry.simplex_set import SimplexSet as SimplexSet
     from trimesh_emd.solve.result import ElementFlow as ElementFlow
     from trimesh_emd.solve.result import EMDResult as EMDResult
+    from trimesh_emd.workflows.distance import emd as emd
+    from trimesh_emd.workflows.l1 import emd_l1 as emd_l1
 
 __version__ = "0.1.0"
 
@@ -24,9 +26,11 @@ _MODULES = {
     "SimplexSet": "geometry.simplex_set",
     "annotate": "adapters.annotation",
     "as_simplices": "adapters.shapes",
+    "emd": "workflows.distance",
     "load_flow": "adapters.writing.files",
     "plot": "adapters.pictures.plotting",
     "save": "adapters.writing.files",
+    "emd_l1": "workflows.l1",
 }
 
 __all__ = ["ConvergenceWarning", "FrameWarning", "InputError"]

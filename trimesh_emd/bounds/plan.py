@@ -53,11 +53,26 @@ class Independent(NamedTuple):
         )
 
 
+class Reversed(NamedTuple):
+    """A coupling run backwards."""
+
+    forwards: Coupling
+
+    def draw(self, moves: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        starts, ends = self.forwards.draw(moves, rng)
+        return ends, starts
+
+
 class Part(NamedTuple):
     """Moves that share one kind of coupling, in local coordinates."""
 
     moves: Moves
     coupling: Coupling
+
+    def reversed(self) -> "Part":
+        moves = self.moves
+        backwards = moves._replace(source=moves.target, target=moves.source, shift=-moves.shift)
+        return Part(backwards, Reversed(self.coupling))
 
 
 class Plan:

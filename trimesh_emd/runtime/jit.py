@@ -1,6 +1,6 @@
 """The one place that configures numba.
 
-Kernels release the GIL and run on a thread pool (`threads.py`). `parallel=True` is avoided: its
+Kernels release the GIL and run on a thread pool (`workers.py`). `parallel=True` is avoided: its
 OpenMP layer kills forked children, and its workqueue layer aborts when two threads enter.
 
 Kernels allocate nothing. They fill arrays that the caller owns and return scalars. That frees them
@@ -41,10 +41,28 @@ def kernel(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Compile a function that only kernels call, into each of them."""
-    return numba.njit(
-        error_model="numpy", _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    """Compile a small function that only kernels call, into each place that calls it."""
+    return _internal(function, inlined=True)
+
+
+def routine(function: Function) -> Function:
+    """Compile a large function that only kernels call, once: inlining it would slow compilation."""
+    return _internal(function, inlined=False)
+
+
+def _internal(function: Function, inlined: bool) -> Function:
+    dispatcher = numba.njit(
+        error_model="numpy", _nrt=False, forceinline=inlined, no_cpython_wrapper=True, no_cfunc_wrapper=True
     )(function)
+    if not numba.config.DISABLE_JIT:
+        # Otherwise every integer literal and width among the arguments is compiled separately.
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, keywords: template(tuple(map(_widened, args)), keywords)
+    return dispatcher
+
+
+def _widened(kind: Any) -> Any:
+    return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
 
 
 def _announce_compilation() -> None:
@@ -101,3 +119,12 @@ class _KernelCache(FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(Exception):
             super().save_overload(signature, compiled)
+
+
+def unrolled(count: int, common: tuple[int, ...]) -> tuple[int, ...]:
+    """A tag whose type carries `count` if it is a common one, and nothing otherwise.
+
+    `len(tag) or count` is then a constant in the kernels for common counts, so their short loops
+    unroll, while all other counts share one compilation.
+    """
+    return (0,) * count if count in common else ()

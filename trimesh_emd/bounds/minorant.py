@@ -1,0 +1,326 @@
+"""A lower bound on the mean of an envelope f over simplices.
+
+f is the least of one convex term for each carrier cell. For any |w| ≤ 1, a term is at least the
+affine function `support(cell, x, w)`. The least of these affine functions is concave, so its mean
+over a simplex is at least its mean over the corners. That mean is the bound. It is exact where f
+is affine, so simplices are cut along the kinks of f until the estimated loss is small.
+
+A term can be left out on a simplex, and on all its parts, if it is nowhere below the *roof*: the
+interpolation of another term's corner values, which by convexity is above that other term.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trimesh_emd.arrays import Floats, Ints
+from trimesh_emd.bounds.potential import Envelope
+from trimesh_emd.geometry.box_tree import BoxTree, Descent, axis_count, corner_count, is_leaf, node_bound
+from trimesh_emd.geometry.cells import Cells
+from trimesh_emd.geometry.refraction import Refraction, least_term, refract, support, try_cell
+from trimesh_emd.geometry.subdivide import longest_edge, split_edge
+from trimesh_emd.runtime.jit import kernel, routine, step, unrolled
+from trimesh_emd.runtime.workers import Workers
+import os
+CUT=int(os.environ.get('CUT',1))
+
+MAX_DEPTH = 48
+MAX_RIVALS = 192
+# A term this little below the roof is a tie. The bound gives up as much.
+TIE = 1e-14
+WHOLE_TREE = -1
+
+
+class Scratch(NamedTuple):
+    """One thread's stack of simplices, and what is known of the one on top."""
+
+    simplices: Floats
+    exact: Floats  # f at their corners; NaN until needed
+    share: Floats
+    first_rival: Ints  # their ranges in `rivals`, or WHOLE_TREE
+    last_rival: Ints
+    rivals: Ints  # the carrier cells whose terms may be the least somewhere
+    centre: Floats
+    probe: Floats
+    leader_ray: Floats  # the gradient of f at the centre
+    tangent: Floats  # at the corners: the tangent plane of f at the centre
+    roof: Floats
+    floor: Floats  # the least of the affine functions so far
+    plane: Floats
+    best_plane: Floats
+    descent: Descent
+    work: Refraction
+    corner_tag: tuple[int, ...]
+
+    @classmethod
+    def of(cls, tree: BoxTree, count: int) -> "Scratch":
+        d, height = tree.corners.shape[2], MAX_DEPTH + 1
+        return cls(
+            np.empty((height, count, d)),
+            np.empty((height, count)),
+            np.empty(height),
+            np.empty(height, np.int64),
+            np.empty(height, np.int64),
+            np.empty(height * MAX_RIVALS, np.int64),
+            *np.empty((3, d)),
+            *np.empty((5, count)),
+            Descent.of(tree),
+            Refraction.of(tree),
+            unrolled(count, (3,) if tree.corner_tag else ()),
+        )  # type: ignore[call-arg]
+
+
+def lower_bound(
+    envelope: Envelope, mover: Cells, carrier: Cells, tolerance: float, max_parts: float, workers: Workers
+) -> float:
+    """At most the mean of f over the mover less its mean over the carrier, where f ≤ φ."""
+    tree = envelope.tree
+    mean_value = float((carrier.mass[tree.order] * tree.values.mean(axis=1)).sum())
+    return mean_from_below(envelope, mover, tolerance, max_parts, workers) - mean_value
+
+
+def mean_from_below(
+    envelope: Envelope, cells: Cells, tolerance: float, max_parts: float, workers: Workers
+) -> float:
+    """At most the mean of f over the cells, and about `tolerance` / 3 less if `max_parts` allows."""
+    if cells.dim == 0:
+        return float((cells.mass * envelope.contact(cells.corners[:, 0], workers).value).sum())
+    cells = cells.bisected(cells.mass * 256)  # keeps each slice of work short
+    tree, means = envelope.tree, np.empty(cells.size)
+    smallest = 1 / (max_parts * cells.mass)
+    st=np.zeros((cells.size,3))
+    workers.each(
+        lambda a, b: _means(
+            tree, envelope.ceiling, cells.corners[a:b], tolerance, smallest[a:b],
+            Scratch.of(tree, cells.dim + 1), means[a:b], st[a:b]
+        ),
+        cells.size,
+        min(cells.size // 64, 512),
+    )  # fmt: skip
+    if os.environ.get('V'): print('      integ tol',tolerance,'cells',st[:,0].sum(),'rivals',st[:,2].sum()/st[:,0].sum(),'loss',st[:,1]@cells.mass)
+    return float((cells.mass * means).sum()) - MAX_DEPTH * TIE
+
+
+@kernel
+def _means(
+    tree: BoxTree, ceiling: float, corners: Floats, tolerance: float, smallest: Floats, s: Scratch, means: Floats, st: Floats
+) -> None:
+    d, count = axis_count(tree), _count(s)
+    leader = -1
+    for simplex in range(len(corners)):
+        for c in range(count):
+            s.exact[0, c] = np.nan
+            for a in range(d):
+                s.simplices[0, c, a] = corners[simplex, c, a]
+        s.share[0], s.first_rival[0], s.last_rival[0] = 1.0, WHOLE_TREE, 0
+        top, total = 0, 0.0
+        while top >= 0:
+            divisible = top < MAX_DEPTH and s.share[top] > smallest[simplex]
+            divisible &= s.last_rival[top] + 2 * MAX_RIVALS <= len(s.rivals)
+            central, leader = _lead(tree, ceiling, top, leader, s)
+            _lower_floor(tree, top, leader, tolerance if divisible else np.inf, s)
+            bound = _mean(s.floor, count)
+            st[simplex,0]+=1
+            st[simplex,2]+=s.last_rival[top]-s.first_rival[top]
+            loss = _loss(tree, ceiling, top, central, bound, tolerance, s)
+            if divisible and loss > tolerance:
+                _split(tree, ceiling, top, s)
+                top += 1
+            else:
+                total += s.share[top] * bound
+                st[simplex,1]+=s.share[top]*loss
+                top -= 1
+        means[simplex] = total
+
+
+@step
+def _count(s: Scratch) -> int:
+    return len(s.corner_tag) or len(s.floor)
+
+
+@step
+def _mean(values: Floats, count: int) -> float:
+    total = 0.0
+    for c in range(count):
+        total += values[c]
+    return total / count
+
+
+@routine
+def _least(tree: BoxTree, ceiling: float, top: int, x: Floats, hint: int, s: Scratch) -> tuple[float, int]:
+    """f at a point of the top simplex, and the cell that gives it. Leaves its gradient in `best_ray`."""
+    least, best = ceiling, -1
+    if s.first_rival[top] == WHOLE_TREE:
+        least, best = least_term(tree, x, ceiling, hint, s.descent, s.work)
+    else:
+        for rival in range(s.first_rival[top], s.last_rival[top]):
+            least, best = try_cell(tree, s.rivals[rival], x, least, best, s.work)
+    if best < 0:
+        for a in range(axis_count(tree)):
+            s.work.best_ray[a] = 0.0
+    return least, best
+
+
+@step
+def _extend(tree: BoxTree, top: int, value: float, w: Floats, s: Scratch, plane: Floats) -> None:
+    """At the corners, the affine function with this value at the centre and gradient w."""
+    for c in range(_count(s)):
+        total = value
+        for a in range(axis_count(tree)):
+            total += w[a] * (s.simplices[top, c, a] - s.centre[a])
+        plane[c] = total
+
+
+@step
+def _lead(tree: BoxTree, ceiling: float, top: int, hint: int, s: Scratch) -> tuple[float, int]:
+    """Find the least term at the centre, and start the roof and the floor from it."""
+    for a in range(axis_count(tree)):
+        s.centre[a] = _mean(s.simplices[top, :, a], _count(s))
+    central, leader = _least(tree, ceiling, top, s.centre, hint, s)
+    for a in range(axis_count(tree)):
+        s.leader_ray[a] = s.work.best_ray[a]
+    below = support(tree, leader, s.centre, s.leader_ray) if leader >= 0 else ceiling
+    _extend(tree, top, below, s.leader_ray, s, s.tangent)
+    for c in range(_count(s)):
+        s.floor[c] = min(s.tangent[c], ceiling)
+        s.roof[c] = refract(tree, leader, s.simplices[top, c], np.inf, s.work) if leader >= 0 else ceiling
+    return central, leader
+
+
+@step
+def _lower_floor(tree: BoxTree, top: int, leader: int, tolerance: float, s: Scratch) -> None:
+    """Bring every other term into the floor, and list those that the simplex's parts still need.
+
+    If they are too many to list, and the floor has sunk too far to be of use, it is set to −inf.
+    """
+    first = kept = s.last_rival[top]
+    if leader >= 0:
+        s.rivals[kept] = leader
+        kept += 1
+    listed = s.first_rival[top] != WHOLE_TREE
+    start, stop = (s.first_rival[top], first) if listed else (0, 0)
+    s.descent.nodes[0], pending = 1, 0 if listed else 1
+    while start < stop or pending:
+        # Without a list to make, a term only has to be kept from going below the floor.
+        crowded = kept == first + MAX_RIVALS
+        level = s.floor if crowded else s.roof
+        if crowded and not listed and _mean(s.tangent, _count(s)) - _mean(s.floor, _count(s)) > 2 * tolerance:
+            s.floor[0] = -np.inf
+            break
+        if start < stop:
+            cell = s.rivals[start] if listed else start
+            start += 1
+            if cell != leader and _undercuts(tree, top, cell, level, s) and not crowded:
+                s.rivals[kept] = cell
+                kept += 1
+            continue
+        pending -= 1
+        node = s.descent.nodes[pending]
+        if _node_clears(tree, top, node, level, s):
+            continue
+        if is_leaf(tree, node):
+            start, stop = tree.start[node], tree.stop[node]
+        else:
+            s.descent.nodes[pending], s.descent.nodes[pending + 1] = 2 * node + 1, 2 * node
+            pending += 2
+    if kept < first + MAX_RIVALS:
+        s.first_rival[top], s.last_rival[top] = first, kept
+
+
+@step
+def _clears(plane: Floats, level: Floats, count: int) -> bool:
+    clear = True
+    for c in range(count):
+        clear &= plane[c] >= level[c] - TIE
+    return clear
+
+
+@step
+def _node_clears(tree: BoxTree, top: int, node: int, level: Floats, s: Scratch) -> bool:
+    bound = node_bound(tree, node, s.centre, 0.0, s.descent.local, s.descent.ray)
+    for a in range(axis_count(tree)):
+        total = 0.0
+        for i in range(axis_count(tree)):
+            total += s.descent.ray[i] * tree.axes[node, i, a]
+        s.probe[a] = total
+    _extend(tree, top, bound, s.probe, s, s.plane)
+    return _clears(s.plane, level, _count(s))
+
+
+@step
+def _undercuts(tree: BoxTree, top: int, cell: int, level: Floats, s: Scratch) -> bool:
+    """Whether the cell's term may go below `level`. If so, its best affine function joins the floor.
+
+    The leader's ray is exact across a valley of f, the cell's inner ray across a ridge, and its
+    own ray where f is smooth.
+    """
+    count, best_score = _count(s), -np.inf
+    for choice in range(0 if corner_count(tree) > 1 else 1, 3 if corner_count(tree) > 1 else 2):
+        if choice == 1:
+            refract(tree, cell, s.centre, np.inf, s.work)
+        w = s.leader_ray if choice == 0 else s.work.ray if choice == 1 else s.work.inner_ray
+        _extend(tree, top, support(tree, cell, s.centre, w), w, s, s.plane)
+        if _clears(s.plane, level, count):
+            return False
+        score = 0.0
+        for c in range(count):
+            score += min(s.plane[c], s.floor[c])
+        if score > best_score or best_score == -np.inf:
+            best_score = score
+            for c in range(count):
+                s.best_plane[c] = s.plane[c]
+    for c in range(count):
+        s.floor[c] = min(s.floor[c], s.best_plane[c])
+    return True
+
+
+@step
+def _loss(
+    tree: BoxTree, ceiling: float, top: int, central: float, bound: float, tolerance: float, s: Scratch
+) -> float:
+    """About how far the bound is below the mean of f, by a rule that is exact for quadratics."""
+    count = _count(s)
+    loss = (count * central + _mean(s.roof, count)) / (count + 1) - bound
+    if loss <= tolerance or bound == -np.inf:
+        return loss
+    for c in range(count):
+        if np.isnan(s.exact[top, c]):
+            s.exact[top, c] = _least(tree, ceiling, top, s.simplices[top, c], -1, s)[0]
+    return (count * central + max(_mean(s.exact[top], count), bound)) / (count + 1) - bound
+
+
+@step
+def _split(tree: BoxTree, ceiling: float, top: int, s: Scratch) -> None:
+    i, j, t = _find_kink(tree, ceiling, top, s)
+    if not 0.02 < t < 0.98:
+        i, j = longest_edge(s.simplices[top], _count(s), axis_count(tree))
+        t = 0.5
+    split_edge(s.simplices[top], s.simplices[top + 1], i, j, t, _count(s), axis_count(tree))
+    for c in range(_count(s)):
+        s.exact[top + 1, c] = s.exact[top, c]
+    s.exact[top, j] = s.exact[top + 1, i] = np.nan
+    s.share[top], s.share[top + 1] = t * s.share[top], (1 - t) * s.share[top]
+    s.first_rival[top + 1], s.last_rival[top + 1] = s.first_rival[top], s.last_rival[top]
+
+
+@step
+def _find_kink(tree: BoxTree, ceiling: float, top: int, s: Scratch) -> tuple[int, int, float]:
+    """The edge and fraction at which the tangent planes at the centre and at the worst corner cross."""
+    count, worst, miss = _count(s), 0, 0.0
+    for c in range(count):
+        if abs(s.exact[top, c] - s.tangent[c]) > miss:
+            worst, miss = c, abs(s.exact[top, c] - s.tangent[c])
+    crowded = s.first_rival[top] == WHOLE_TREE or s.last_rival[top] - s.first_rival[top] > 16
+    if not CUT or crowded or miss < _mean(s.tangent, count) - _mean(s.floor, count):
+        return 0, 0, 0.0
+    for a in range(axis_count(tree)):  # just inside, since the corner may lie on an earlier cut
+        s.probe[a] = s.simplices[top, worst, a] + 0.02 * (s.centre[a] - s.simplices[top, worst, a])
+    value = _least(tree, ceiling, top, s.probe, -1, s)[0]
+    for a in range(axis_count(tree)):
+        value += s.work.best_ray[a] * (s.centre[a] - s.probe[a])
+    _extend(tree, top, value, s.work.best_ray, s, s.plane)
+    here, across, there = s.plane[worst] - s.tangent[worst], 0, 0.0
+    for c in range(count):
+        if (s.plane[c] - s.tangent[c] - there) * here < 0:
+            across, there = c, s.plane[c] - s.tangent[c]
+    return worst, across, here / (here - there) if there else 0.0

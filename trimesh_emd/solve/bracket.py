@@ -1,0 +1,99 @@
+"""The best plan and the best potential found so far."""
+
+from collections.abc import Callable, Sequence
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from trimesh_emd.arrays import Floats
+from trimesh_emd.bounds.plan import Part
+from trimesh_emd.bounds.potential import Negated, Ramp
+from trimesh_emd.geometry.cells import Cells
+from trimesh_emd.geometry.frame import Frame
+from trimesh_emd.geometry.simplex_set import SimplexSet
+from trimesh_emd.solve.result import EMDResult, assemble
+
+
+class Problem(NamedTuple):
+    """Two shapes in local coordinates, by role. The *carrier* holds φ, and is the columns of the
+    transport problem: the shape of lower dimension, or else the one with fewer elements."""
+
+    source: SimplexSet
+    target: SimplexSet
+    frame: Frame
+    mover: Cells
+    carrier: Cells
+    swapped: bool  # whether the source is the carrier
+    cap: float
+
+    @classmethod
+    def of(cls, source: SimplexSet, target: SimplexSet, max_distance: float) -> "Problem":
+        frame = Frame.around(source, target)
+        first, second = Cells.of(source, frame), Cells.of(target, frame)
+        swapped = (first.dim, first.size) < (second.dim, second.size)
+        mover, carrier = (second, first) if swapped else (first, second)
+        return cls(source, target, frame, mover, carrier, swapped, max_distance / frame.scale)
+
+
+class Settled(Exception):
+    """Unwinds the search once the bracket answers the caller's question."""
+
+
+class Bracket:
+    """Bounds in local units, from mover to carrier. They only ever narrow.
+
+    One thread may offer plans while another offers potentials.
+    """
+
+    def __init__(
+        self, problem: Problem, is_settled: Callable[[float, float], bool], report: Callable[[float, float], None]
+    ) -> None:
+        self._problem, self._is_settled, self._report = problem, is_settled, report
+        self.potential: Callable[[Floats], Floats]
+        self.potential, self.lower = _ramp_between_centroids(problem)
+        self.parts: Sequence[Part] = ()
+        self.upper = inf
+
+    def offer_plan(self, parts: Sequence[Part]) -> float:
+        cost = sum(part.moves.cost for part in parts)
+        if cost < self.upper:
+            self.parts, self.upper = parts, cost
+            self._report(*self._in_world_units())
+        return cost
+
+    def offer_potential(self, potential: Callable[[Floats], Floats], bound: float) -> None:
+        if bound > self.lower:
+            self.potential, self.lower = potential, bound
+            self._report(*self._in_world_units())
+
+    @property
+    def gap(self) -> float:
+        return self.upper / self.lower - 1 if self.lower else inf
+
+    def stop_if_settled(self) -> None:
+        if self._is_settled(*self._in_world_units()):
+            raise Settled
+
+    def result(self, is_converged: Callable[[float, float], bool]) -> EMDResult:
+        problem, parts, potential = self._problem, self.parts, self.potential
+        if problem.swapped:
+            parts, potential = [part.reversed() for part in parts], Negated(potential)
+        converged = is_converged(*self._in_world_units())
+        return assemble(problem.source, problem.target, problem.frame, parts, potential, self.lower, converged)
+
+    def _in_world_units(self) -> tuple[float, float]:
+        return self._problem.frame.scale * self.lower, self._problem.frame.scale * self.upper
+
+
+def _ramp_between_centroids(problem: Problem) -> tuple[Ramp, float]:
+    """The linear potential that proves the distance between the centroids, flattened to fit a cap."""
+    offset = problem.mover.moments()[0] - problem.carrier.moments()[0]
+    distance = float(np.linalg.norm(offset))
+    direction = offset / distance if distance > 1e-100 else np.zeros_like(offset)
+    if problem.cap == inf:
+        return Ramp(direction, -inf, inf), distance
+    heights = [np.einsum("ncd,d->nc", cells.corners, direction) for cells in (problem.mover, problem.carrier)]
+    low, high = min(h.min() for h in heights), max(h.max() for h in heights)
+    slope = float(problem.cap / max(high - low, problem.cap))
+    return Ramp(slope * direction, slope * low, slope * low + problem.cap), slope * distance

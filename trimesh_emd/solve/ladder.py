@@ -1,0 +1,133 @@
+"""Transport between two partitions, solved again each time that they are refined."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from trimesh_emd.arrays import Bools, Floats, Ints
+from trimesh_emd.bounds.plan import Moves
+from trimesh_emd.geometry.box_tree import build_tree
+from trimesh_emd.geometry.partition import Atoms, Lumps, Partition
+from trimesh_emd.runtime.workers import Workers
+from trimesh_emd.transport.arcs import hand_down, whole_units
+from trimesh_emd.transport.blobs import Blobs, Solution, arc_costs
+from trimesh_emd.transport.losses import border_losses
+from trimesh_emd.transport.pricing import cheapest_columns
+from trimesh_emd.transport.solver import solve_finer
+import os
+E_=lambda k,v: float(os.environ.get(k,v))
+
+# Each step halves the cells that hold this share of the estimated loss.
+REFINED_SHARE = E_('RS',0.9)
+# Each solve may miss the optimum by this share of the estimated loss.
+SOLVER_SLACK = E_('SS',0.03)
+
+
+class AtomMoves(NamedTuple):
+    moves: Moves
+    row_atom: Ints
+    column_atom: Ints
+
+
+class Ladder:
+    """Starts with all the mass in one cell on each side. `climb` refines where the loss is.
+
+    Attributes
+    ----------
+    cost : of the present solution between the cells, per unit of mass
+    loss : an estimate of how much of a gap the cells' extent leaves, per unit of mass
+    """
+
+    def __init__(self, rows: Lumps, columns: Lumps, dim: int, cap: float, workers: Workers) -> None:
+        self._lumps, self._dim, self._cap, self._workers = (rows, columns), dim, cap, workers
+        self._units = whole_units(rows.mass, columns.mass)
+        self.rows, self.columns = (
+            Partition.whole(Atoms(np.arange(len(units)), units, lumps.centre, lumps.spread, lumps.corners))
+            for lumps, units in zip(self._lumps, self._units, strict=True)
+        )
+        self._blurred_columns = bool(columns.spread.any())
+        # No two points are farther apart than 1.
+        self.solution = Solution.single(_blobs(self.rows), _blobs(self.columns), cap if cap < 1 else inf)
+        self._assess()
+
+    @property
+    def size(self) -> int:
+        return len(self.rows) + len(self.columns)
+
+    @property
+    def divisible(self) -> Bools:
+        return np.r_[self.rows.divisible, self.columns.divisible]
+
+    def climb(self, max_cells: int, everywhere: bool = False) -> bool:
+        """Refine and solve once. False if no cell can be divided within `max_cells`."""
+        losses = np.where(self.divisible, self._losses, -1.0)
+        count = min(int((losses >= 0).sum()), max_cells - self.size)
+        if count <= 0:
+            return False
+        ranked = np.sort(losses)[::-1][:count]
+        if not everywhere:
+            held = np.cumsum(ranked)
+            # A floor on the growth keeps the number of steps logarithmic.
+            count = min(count, max(int(np.searchsorted(held, REFINED_SHARE * held[-1])) + 1, self.size // 4))
+        chosen = losses > ranked[count - 1]
+        chosen[np.flatnonzero(losses == ranked[count - 1])[: count - chosen.sum()]] = True
+        self.split(chosen[: len(self.rows)], chosen[len(self.rows) :], exact=everywhere)
+        return True
+
+    def split(self, chosen_rows: Bools, chosen_columns: Bools, exact: bool) -> None:
+        """Halve these cells and solve. The solve is exact once nothing is left to divide."""
+        rows, row_parent = self.rows.split(chosen_rows)
+        columns, column_parent = self.columns.split(chosen_columns)
+        last = not (rows.divisible.any() or columns.divisible.any())
+        tolerance = 0.0 if last and (exact or not self._blurred_columns) else SOLVER_SLACK * self.loss
+        self.solution = solve_finer(
+            self.solution, _blobs(rows), row_parent, _blobs(columns), column_parent, tolerance, self._workers
+        )
+        self.rows, self.columns = rows, columns
+        self._assess()
+
+    def moves(self) -> AtomMoves:
+        """The flows handed down to atoms, each charged the root of its mean squared distance."""
+        rows, columns = self.rows.atoms, self.columns.atoms
+        arcs = hand_down(self.solution.direct_arcs(), rows.units)
+        arcs = hand_down(arcs.transposed(), columns.units).transposed()
+        ends = rows.lump[arcs.row], columns.lump[arcs.column]
+        mass, units = ([side[end] for side, end in zip(sides, ends, strict=True)] for sides in ([lumps.mass for lumps in self._lumps], self._units))
+        # Units are weighed by the lighter end, which keeps even the smallest masses to full precision.
+        unit_mass = np.where(mass[0] < mass[1], mass[0] / units[0], mass[1] / units[1])
+        distance = arc_costs(_blobs(rows), _blobs(columns), arcs.row, arcs.column, self._cap)
+        moves = Moves(
+            source=self._lumps[0].element[ends[0]],
+            target=self._lumps[1].element[ends[1]],
+            mass=arcs.units * unit_mass,
+            distance=distance,
+            shift=columns.centre.take(arcs.column, 0) - rows.centre.take(arcs.row, 0),
+            capped=(distance >= self._cap).astype(float),
+        )
+        return AtomMoves(moves, arcs.row, arcs.column)
+
+    def prices_at(self, points: Floats, spread: Floats) -> Floats:
+        """The highest price at which a column at each point would still tempt a row."""
+        n = len(self.rows)
+        tree, price = build_tree(self.rows.centre[:, None]), -self.solution.row_price[:n]
+        queries = Blobs(np.ones(len(points), np.int64), points, spread)
+        ceiling = np.full(len(points), price.min() + self._cap)
+        return -cheapest_columns(tree, self.rows.spread, price, queries, ceiling, 1, self._workers)[0][:, 0]
+
+    def _assess(self) -> None:
+        rows, columns, arcs = self.rows, self.columns, self.solution.direct_arcs()
+        total = rows.units.sum()
+        cost = arc_costs(_blobs(rows), _blobs(columns), arcs.row, arcs.column, inf)
+        self.cost = float((arcs.units * np.minimum(cost, self._cap)).sum() / total)
+        # Spreading a flow over a cell raises its cost by about spread / (2 cost), unless it is capped.
+        blur = arcs.units / (2 * cost + 1e-150) * np.minimum(self._cap / (cost + 1e-150), 1.0)
+        row_loss = rows.units * border_losses(self.solution, self._dim)
+        # A row that faces true points is charged almost exactly, but may hide a border not yet seen.
+        row_loss += (1.0 if self._blurred_columns else E_('RB',0.1)) * rows.spread * np.bincount(arcs.row, blur)
+        self._losses = np.r_[row_loss, columns.spread * np.bincount(arcs.column, blur)] / total
+        self.loss = float(self._losses.sum())
+
+
+def _blobs(cells: Partition | Atoms) -> Blobs:
+    return Blobs(cells.units, cells.centre, cells.spread)

@@ -1,0 +1,2 @@
+class MatchSearch:
+    def __init__(self,*a): self.exhausted=True; self.rounds=0

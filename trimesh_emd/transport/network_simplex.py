@@ -1,0 +1,247 @@
+"""The network simplex for a transport problem, on a short list of offered arcs for each row.
+
+Nodes are the rows, then the columns, then a root. Flows are integers, so ties are exact and no
+mass is lost. The tree is strongly feasible: every arc without flow leads from a row up to its
+parent. With the leaving rule of `_blocking_arc` that excludes cycling.
+
+Most rows are leaves. They stay out of the Euler tour, and a row's price is always read as its
+parent's price plus the cost of the arc between them.
+
+Written by hand because POT and OR-Tools cannot resume from a basis, and take ten times as long.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from trimesh_emd.arrays import Floats, Indices, Ints
+from trimesh_emd.runtime.jit import kernel, step
+from trimesh_emd.transport.arcs import Arcs
+from trimesh_emd.transport.tour import (
+    SPARE_CHUNKS,
+    Tour,
+    append,
+    clear,
+    insert,
+    price,
+    remove,
+    rewire,
+    shift_apart,
+)
+
+OPTIMAL = -1
+# A pivot takes about as long as pricing this many arcs, besides the walk round its cycle.
+PIVOT_EFFORT = 200
+
+
+class Basis(NamedTuple):
+    """A spanning tree. Each node stores the arc to its parent."""
+
+    rows: int
+    parent: Indices
+    flow: Ints
+    cost: Floats
+    edge: Indices  # the first of the arc's two tokens in the tour
+    children: Indices  # how many; kept for rows only
+    mark: Indices  # scratch, for finding cycles
+    paths: Indices  # (2, nodes) scratch, from the entering arc's row and column up to their apex
+
+    def arcs(self) -> Arcs:
+        """The arcs that carry flow."""
+        child = np.flatnonzero(self.flow)
+        parent = self.parent[child].astype(np.int64)
+        return Arcs(np.minimum(child, parent), np.maximum(child, parent) - self.rows, self.flow[child])
+
+
+class Offers(NamedTuple):
+    """Arcs that may enter the tree. List i holds arcs from row[i] to the nodes column[i]."""
+
+    row: Indices
+    column: Indices
+    cost: Floats
+
+    def joined(self, more: "Offers") -> "Offers":
+        """Both, in row order: pivots on neighbouring rows share their paths in the cache."""
+        order = np.argsort(np.r_[self.row, more.row], kind="stable")
+        return Offers(*(np.concatenate(pair).take(order, 0) for pair in zip(self, more, strict=True)))
+
+
+def plant(arcs: Arcs, costs: Floats, row_price: Floats, column_count: int) -> Basis:
+    """A strongly feasible tree from a forest of flows.
+
+    Each component hangs from the root by one row. That arc can never carry flow, so its cost is
+    free to choose, and sets the component's prices.
+    """
+    n = len(row_price)
+    root = n + column_count
+    tails, heads = arcs.row, arcs.column + n
+
+    def graph(tails: Ints, heads: Ints) -> coo_array:
+        return coo_array((np.ones(len(tails)), (tails, heads)), shape=(root + 1, root + 1))
+
+    _, component = connected_components(graph(tails, heads), directed=False)
+    anchors = np.unique(component[:n], return_index=True)[1]
+    spanning = graph(np.r_[tails, anchors], np.r_[heads, np.full(len(anchors), root)])
+    parent = breadth_first_order(spanning, root, directed=False)[1].astype(np.int32)
+    child = np.where(parent[tails] == heads, tails, heads)
+    flow, cost = np.zeros(root + 1, np.int64), np.zeros(root + 1)
+    flow[child], cost[child], cost[anchors] = arcs.units, costs, row_price[anchors]
+    edge, children, mark = np.zeros((3, root + 1), np.int32)
+    return Basis(n, parent, flow, cost, edge, children, mark, np.zeros((2, root + 1), np.int32))
+
+
+@kernel
+def lay_tour(basis: Basis, tour: Tour) -> None:
+    """Build the tour and the prices from the parents. This also clears accumulated rounding."""
+    root = len(basis.parent) - 1
+    first_child, sibling = basis.paths[0], basis.paths[1]
+    for node in range(root + 1):
+        first_child[node], basis.children[node], basis.mark[node] = -1, 0, -1
+        basis.edge[node] = root + 1 + 2 * node
+    for node in range(root - 1, -1, -1):  # columns first, so each row knows by then if it is a leaf
+        if node >= basis.rows or basis.children[node]:
+            parent = basis.parent[node]
+            sibling[node], first_child[parent] = first_child[parent], node
+            basis.children[parent] += 1
+
+    node, tour.base[root] = root, 0.0
+    last = append(tour, clear(tour), root)
+    while node != root or first_child[root] >= 0:
+        child = first_child[node]
+        if child >= 0:
+            first_child[node] = sibling[child]
+            tour.base[child] = tour.base[node] + (1 if child < basis.rows else -1) * basis.cost[child]
+            last = append(tour, append(tour, last, basis.edge[child]), child)
+            node = child
+        else:
+            last = append(tour, last, basis.edge[node] + 1)
+            node = basis.parent[node]
+
+
+@kernel
+def improve(
+    basis: Basis, tour: Tour, offers: Offers, cursor: int, block: int, tolerance: float, effort: int
+) -> int:
+    """Pivot on the best arc of each block of lists, from `cursor` on, for about `effort` steps.
+
+    Returns OPTIMAL, or the cursor to go on from after another `lay_tour`.
+    """
+    lists, width = offers.column.shape
+    quiet = pivots = 0
+    while quiet < lists:
+        if effort < 0 or tour.unused[0] < SPARE_CHUNKS:
+            return cursor
+        best, best_list, best_slot = -tolerance, -1, 0
+        for _ in range(block):
+            row = offers.row[cursor]
+            own = basis.cost[row] + price(tour, basis.parent[row])
+            for slot in range(width):
+                reduced = offers.cost[cursor, slot] + price(tour, offers.column[cursor, slot]) - own
+                if reduced < best:
+                    best, best_list, best_slot = reduced, cursor, slot
+            cursor = cursor + 1 if cursor + 1 < lists else 0
+        quiet += block
+        effort -= block * width
+        if best_list >= 0:
+            row, column = offers.row[best_list], offers.column[best_list, best_slot]
+            effort -= _pivot(basis, tour, row, column, offers.cost[best_list, best_slot], best, pivots)
+            quiet = 0
+            pivots += 1
+    return OPTIMAL
+
+
+@step
+def _pivot(basis: Basis, tour: Tour, row: int, column: int, cost: float, reduced: float, stamp: int) -> int:
+    """Bring the arc from row to column into the tree. Returns a measure of the work."""
+    lengths = _find_cycle(basis, row, column, stamp)
+    side, position, amount = _blocking_arc(basis, lengths)
+    if amount:
+        for path in range(2):
+            for i in range(lengths[path]):
+                basis.flow[basis.paths[path, i]] += amount if i & 1 else -amount
+
+    leaving = basis.paths[side, position]
+    if leaving == row and basis.children[row] == 0:
+        basis.parent[row], basis.flow[row], basis.cost[row] = column, amount, cost
+        return PIVOT_EFFORT + lengths[0] + lengths[1]
+
+    if basis.children[row] == 0:
+        insert(tour, basis.edge[row] + 1, basis.parent[row])
+        insert(tour, row, basis.edge[row] + 1)
+        insert(tour, basis.edge[row], row)
+    edge = basis.edge[leaving]
+    rewire(tour, edge, edge + 1)
+    remove(tour, edge)
+    remove(tour, edge + 1)
+    shift_apart(tour, row, column, reduced)
+    insert(tour, edge, row)
+    insert(tour, edge + 1, column)
+    rewire(tour, edge, edge + 1)
+
+    loser = leaving if leaving < basis.rows else basis.parent[leaving]
+    basis.children[row] += 1
+    basis.children[loser] -= 1
+    _rehang(basis, side, position, row if side else column, amount, cost, edge)
+    if basis.children[loser] == 0:
+        remove(tour, basis.edge[loser])
+        remove(tour, loser)
+        remove(tour, basis.edge[loser] + 1)
+    return PIVOT_EFFORT + lengths[0] + lengths[1]
+
+
+@step
+def _find_cycle(basis: Basis, row: int, column: int, stamp: int) -> tuple[int, int]:
+    """Climb from both ends in turn until one meets the other's trail. Returns the paths' lengths."""
+    root = len(basis.parent) - 1
+    a, b = np.int64(row), np.int64(column)
+    length_a = length_b = 0
+    while True:
+        if a >= 0:
+            if basis.mark[a] == stamp:
+                return length_a, _position(basis.paths[1], length_b, a)
+            basis.mark[a], basis.paths[0, length_a] = stamp, a
+            length_a += 1
+            a = basis.parent[a] if a != root else -1
+        if b >= 0:
+            if basis.mark[b] == stamp:
+                return _position(basis.paths[0], length_a, b), length_b
+            basis.mark[b], basis.paths[1, length_b] = stamp, b
+            length_b += 1
+            b = basis.parent[b] if b != root else -1
+
+
+@step
+def _position(path: Indices, length: int, node: int) -> int:
+    while path[length - 1] != node:
+        length -= 1
+    return length - 1
+
+
+@step
+def _blocking_arc(basis: Basis, lengths: tuple[int, int]) -> tuple[int, int, int]:
+    """The side, position and flow of the arc that empties first.
+
+    Every other arc of each path loses flow. Among ties the last one leaves, going from the apex
+    down to the row and from the column back up.
+    """
+    side, position, amount = 0, 0, np.iinfo(np.int64).max
+    for i in range(0, lengths[0], 2):
+        if basis.flow[basis.paths[0, i]] < amount:
+            position, amount = i, basis.flow[basis.paths[0, i]]
+    for i in range(0, lengths[1], 2):
+        if basis.flow[basis.paths[1, i]] <= amount:
+            side, position, amount = 1, i, basis.flow[basis.paths[1, i]]
+    return side, position, amount
+
+
+@step
+def _rehang(basis: Basis, side: int, position: int, parent: int, flow: int, cost: float, edge: int) -> None:
+    """Reverse the path below the leaving arc, and hang it from the entering arc."""
+    for i in range(position + 1):
+        node = basis.paths[side, i]
+        basis.parent[node], parent = parent, node
+        basis.flow[node], flow = flow, basis.flow[node]
+        basis.cost[node], cost = cost, basis.cost[node]
+        basis.edge[node], edge = edge, basis.edge[node]

@@ -1,0 +1,62 @@
+"""Finds the arcs worth offering to the simplex, without ever forming all of them."""
+
+from math import sqrt
+
+import numpy as np
+
+from trimesh_emd.arrays import Floats, Indices
+from trimesh_emd.geometry.box_tree import BoxTree, Descent, axis_count, begin_descent, next_leaf, with_values
+from trimesh_emd.runtime.jit import kernel
+from trimesh_emd.runtime.workers import Workers
+from trimesh_emd.transport.blobs import Blobs
+
+
+def cheapest_columns(
+    tree: BoxTree, spread: Floats, price: Floats, rows: Blobs, ceiling: Floats, width: int, workers: Workers
+) -> tuple[Floats, Indices]:
+    """For each row, the `width` least values of cost + price, ascending, and their columns.
+
+    `tree` holds the columns' centres. Where nothing beats the row's ceiling, the column is −1.
+    """
+    tree, spread = with_values(tree, price[:, None]), spread[tree.order]
+    totals = np.repeat(ceiling[:, None], width, 1)
+    found = np.full(totals.shape, -1, np.int32)
+    workers.each(
+        lambda a, b: _search(
+            tree, spread, rows.centre[a:b], rows.spread[a:b], Descent.of(tree), totals[a:b], found[a:b]
+        ),
+        len(ceiling),
+        1024,
+    )
+    return totals, np.append(tree.order, -1).astype(np.int32)[found]
+
+
+@kernel
+def _search(
+    tree: BoxTree,
+    column_spread: Floats,
+    centre: Floats,
+    spread: Floats,
+    descent: Descent,
+    totals: Floats,
+    columns: Indices,
+) -> None:
+    last = totals.shape[1] - 1
+    for row in range(len(centre)):
+        x, lift = centre[row], spread[row]
+        pending = begin_descent(descent)
+        while True:
+            leaf, pending = next_leaf(tree, descent, pending, x, lift, totals[row, last])
+            if not leaf:
+                break
+            for column in range(tree.start[leaf], tree.stop[leaf]):
+                square = lift + column_spread[column]
+                for a in range(axis_count(tree)):
+                    square += (x[a] - tree.corners[column, 0, a]) ** 2
+                total = sqrt(square) + tree.values[column, 0]
+                if total < totals[row, last]:
+                    slot = last
+                    while slot and total < totals[row, slot - 1]:
+                        totals[row, slot], columns[row, slot] = totals[row, slot - 1], columns[row, slot - 1]
+                        slot -= 1
+                    totals[row, slot], columns[row, slot] = total, np.int32(column)
