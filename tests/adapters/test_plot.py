@@ -93,3 +93,12 @@ def test_bad_requests_are_refused(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(te.InputError, match=r"pip install .*\[plot\]"):
         check_picture(tmp_path / "a.png")
+
+
+def test_a_thinned_cloud_keeps_its_outlier(monkeypatch):
+    monkeypatch.setattr("trimesh_emd.adapters.pictures.pieces.MAX_POINTS", 100)
+    points = np.vstack([np.random.default_rng(0).random((5000, 2)), [[5.0, 0.5]]])
+    flow = flow_of(points, 0.5 - points)
+    dots = te.plot(result_of([points, points], [flow, flow])).axes[0].collections[1].get_offsets()
+    assert len(dots) == 100
+    assert np.ptp(dots[:, 0]) > 0.9

@@ -15,6 +15,7 @@ INK = "#22252b"
 LIGHT = np.array([-0.35, 0.5, 0.8]) / np.linalg.norm([-0.35, 0.5, 0.8])
 # Beyond this many pieces, PDF and SVG files get an embedded image in place of paths.
 MAX_PATHS = 2000
+NEIGHBOURS = 12
 
 
 def draw_pieces(axes: Axes, corners: Floats, rgb: Floats, span: float, flat: bool, zorder: float) -> None:
@@ -73,14 +74,30 @@ def draw_compass(axes: Axes, camera: Floats, names: list[str]) -> None:
 def _shaded(corners: Floats, rgb: Floats) -> Floats:
     """Enough light and shade to show the form, and little enough to keep the colours readable."""
     if corners.shape[1] == 3:
-        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-        # Either side of a face may be the outside, so each is lit on the side that is seen.
-        normals *= (np.where(normals[:, 2] < 0, -1, 1) / np.maximum(norms(normals), 1e-300))[:, None]
-        light = np.maximum(normals @ LIGHT, 0.0)[:, None]
-        return np.minimum(rgb * (0.62 + 0.42 * light) + 0.07 * light**12, 1.0)
+        return _lit(rgb, np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    if corners.shape[1] == 1 and (normals := _surface_normals(corners[:, 0])) is not None:
+        return _lit(rgb, normals)
     depth = corners[:, :, 2].mean(axis=1)
-    haze = 0.22 * ((depth.max() - depth) / max(np.ptp(depth), 0.1))[:, None] ** 2
+    haze = 0.3 * ((depth.max() - depth) / max(np.ptp(depth), 0.1))[:, None] ** 2
     return (1 - haze) * rgb + haze
+
+
+def _lit(rgb: Floats, normals: Floats) -> Floats:
+    # Either side of a surface may be the outside, so it is lit on the side that is seen.
+    normals = normals * (np.where(normals[:, 2] < 0, -1, 1) / np.maximum(norms(normals), 1e-300))[:, None]
+    light = np.maximum(normals @ LIGHT, 0.0)[:, None]
+    return np.minimum(rgb * (0.62 + 0.42 * light) + 0.07 * light**12, 1.0)
+
+
+def _surface_normals(points: Floats) -> Floats | None:
+    """The thinnest direction of each point's neighbourhood; None unless the cloud samples a surface."""
+    if len(points) < 10 * NEIGHBOURS:
+        return None
+    around = points[KDTree(points).query(points, k=NEIGHBOURS)[1]]
+    around -= around.mean(axis=1, keepdims=True)
+    variances, directions = np.linalg.eigh(around.transpose(0, 2, 1) @ around)
+    is_sheet = (variances[:, 0] < 0.15 * variances[:, 1]) & (variances[:, 1] > 0.05 * variances[:, 2])
+    return directions[:, :, 0] if is_sheet.mean() > 0.6 else None
 
 
 def _dot_size(points: Floats, span: float, flat: bool) -> float:

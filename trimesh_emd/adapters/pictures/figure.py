@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
@@ -47,7 +48,7 @@ def make_figure(result: EMDResult) -> Figure:
     space = Space.around(*shapes)
     # Rounding noise must not be stretched over the whole colour map.
     limit = max(colour_limit(*flows), ROUNDING * result.diagonal)
-    pieces = [pieces_of(shape, space) for shape in shapes]
+    pieces = [pieces_of(shape, flow.distance, space) for shape, flow in zip(shapes, flows, strict=True)]
     samples = [Samples.on(piece) for piece in pieces]
     interest = [0.02 + np.minimum(flow.distance / limit, 1.0) ** 4 for flow in flows]
     camera = np.eye(3) if space.is_flat else best_rotation(samples, interest)
@@ -59,7 +60,9 @@ def make_figure(result: EMDResult) -> Figure:
     figure = Figure(figsize=(WIDTH, height), dpi=DPI, facecolor="white")
     FigureCanvasAgg(figure)
     longest = max(norms(panel.vectors).max() for panel in panels)
-    factor = magnification(longest, size[0])
+    on_screen = max(norms(panel.vectors[:, :2]).max() for panel in panels)
+    # Arrows that point at the camera look short, but not all of that can be made up for.
+    factor = magnification(max(on_screen, longest / 4), size[0])
     for side, name in enumerate(("source", "target")):
         left = (0.65, WIDTH - PANEL_WIDTH - 0.3)[side] if space.is_flat else (0.6, WIDTH / 2 + 0.2)[side]
         axes = figure.add_axes(
@@ -116,7 +119,7 @@ def _label_axes(axes: Axes, space: Space) -> None:
     axes.set(xticks=[], yticks=[], facecolor="white")
     axes.spines[:].set_color("0.75")
     origin = space.basis @ space.origin
-    rulers = [axes.secondary_xaxis("bottom", _conversions(origin[0], space.scale)).xaxis]
+    rulers: list[Axis] = [axes.secondary_xaxis("bottom", _conversions(origin[0], space.scale)).xaxis]
     if space.names[1]:
         rulers.append(axes.secondary_yaxis("left", _conversions(origin[1], space.scale)).yaxis)
     for ruler, name in zip(rulers, space.names, strict=False):
@@ -140,6 +143,7 @@ def _add_legend(figure: Figure, limit: float, largest: float, factor: float) -> 
         extend="max" if largest > limit else "neither",
     )
     bar.ax.spines[:].set_visible(False)
+    bar.ax.locator_params(nbins=6)
     bar.ax.tick_params(labelsize=9, colors=INK)
     bar.set_label(f"transport distance, in the input's units (largest {largest:.3g})", size=10, color=INK)
     length = "to scale" if factor == 1 else f"enlarged {factor:,.0f}×"

@@ -61,10 +61,14 @@ class Pieces(NamedTuple):
     element: Ints  # (m,) the input element that each piece belongs to
 
 
-def pieces_of(shape: SimplexSet, space: Space) -> Pieces:
+def pieces_of(shape: SimplexSet, distance: Floats, space: Space) -> Pieces:
     element = np.flatnonzero(shape.masses > 0)
     if shape.dim == 0 and len(element) > MAX_POINTS:
-        element = np.random.default_rng(0).choice(element, MAX_POINTS, replace=False)
+        # Outliers are what people look for, so chance must not leave them out.
+        ranked = element[np.argsort(-distance[element], kind="stable")]
+        kept = MAX_POINTS // 100
+        rest = np.random.default_rng(0).choice(ranked[kept:], MAX_POINTS - kept, replace=False)
+        element = np.concatenate([rest, ranked[:kept]])
     simplices = shape.simplices[element]
     if shape.dim > 2:
         simplices, element = _outer_triangles(simplices, element)
