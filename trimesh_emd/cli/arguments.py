@@ -1,0 +1,95 @@
+"""The flags that subcommands share, and the kinds of values that flags take."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from math import inf, nan
+from typing import Any, NamedTuple
+
+from trimesh_emd.errors import InputError
+
+
+class Length(NamedTuple):
+    """A length in the input's units, or as a share of a diagonal that is known only after loading."""
+
+    amount: float
+    is_share: bool = False
+
+    def resolve(self, diagonal: float | None) -> float:
+        """In the input's units."""
+        if not self.is_share:
+            return self.amount
+        if not diagonal:
+            raise InputError(f"{100 * self.amount:g}% has no diagonal to refer to; give the length in units")
+        return self.amount * diagonal
+
+
+def length(text: str) -> Length:
+    """`0.5` or `0.1%`, above 0."""
+    return _length(text, zero=False)
+
+
+def length_or_zero(text: str) -> Length:
+    return _length(text, zero=True)
+
+
+def ratio(text: str) -> float:
+    """`0.01` or `1%`, 0 or more."""
+    return _length(text, zero=True).amount
+
+
+def seconds(text: str) -> float:
+    if not (number := _number(text)) > 0:
+        raise ArgumentTypeError(f"must be a number of seconds above 0, not {text!r}")
+    return number
+
+
+def count_from(least: int) -> Callable[[str], int]:
+    def count(text: str) -> int:
+        number = _number(text)
+        if not (number >= least and number.is_integer()):
+            raise ArgumentTypeError(f"must be a whole number, {least} or more, not {text!r}")
+        return int(number)
+
+    return count
+
+
+def add_emd_flags(parser: ArgumentParser) -> None:
+    """One flag for each option of `emd` but `progress`. `emd_options` reads them back."""
+    group = parser.add_argument_group(
+        "distance and effort", "A LENGTH is in the input's units, or a share of the diagonal such as 0.1%."
+    )
+    add = group.add_argument
+    add("--rtol", type=ratio, metavar="GAP", help="gap to reach, as 0.01 or 1%% (default: aim at 5%%)")
+    add(
+        "--atol", type=length_or_zero, metavar="LENGTH", help="width that the bracket may have on top of that"
+    )
+    add("--max-distance", type=length, metavar="LENGTH", help="let no mass pay more than this distance")
+    add("--method", choices=("adaptive", "apriori"), help="apriori is the paper's rule (default: adaptive)")
+    add("--time-limit", type=seconds, metavar="SECONDS", help="stop early; the bounds still hold")
+    add("--max-cells", type=count_from(2), metavar="N", help="most cells to use (default: under 4 GB)")
+    add("--threads", type=count_from(1), metavar="N", help="default: every available core")
+
+
+def emd_options(args: Namespace, diagonal: float | None = None) -> dict[str, Any]:
+    """The flags that were given, as keywords for `emd` or `Options`. Shares refer to `diagonal`."""
+    names = ("rtol", "atol", "max_distance", "method", "time_limit", "max_cells", "threads")
+    given = {name: value for name in names if (value := getattr(args, name)) is not None}
+    return {
+        name: value.resolve(diagonal) if isinstance(value, Length) else value for name, value in given.items()
+    }
+
+
+def _length(text: str, zero: bool) -> Length:
+    is_share = text.rstrip().endswith("%")
+    amount = _number(text.rstrip().removesuffix("%")) / (100 if is_share else 1)
+    if not (0 < amount < inf or (zero and amount == 0)):
+        least = "0 or more" if zero else "above 0"
+        raise ArgumentTypeError(f"must be a number or a percentage, {least}, not {text!r}")
+    return Length(amount, is_share)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return nan
