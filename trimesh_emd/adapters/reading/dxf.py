@@ -14,7 +14,7 @@ from trimesh_emd.adapters.reading.elements import chain, checked_indices, joined
 from trimesh_emd.adapters.reading.loaded import Loaded, check_count, library_errors, require, warn_left_out
 from trimesh_emd.adapters.reading.polygons import triangulate
 from trimesh_emd.adapters.reading.rows import Lists
-from trimesh_emd.adapters.reading.text import clean_text
+from trimesh_emd.adapters.reading.text import clean_text, trimmed_lines
 from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.errors import InputError
 
@@ -32,7 +32,7 @@ def read(path: Path) -> Loaded:
         if data.startswith(b"AutoCAD Binary DXF"):
             document = ezdxf.readfile(path)
         else:
-            document = ezdxf.read(io.StringIO(clean_text(data).decode().strip() + "\n"))
+            document = ezdxf.read(io.StringIO(trimmed_lines(clean_text(data)).decode().strip() + "\n"))
         drawing = _Drawing()
         parts = drawing.parts(document.modelspace())
         # ezdxf makes up a header, in metres, for a file that has none.

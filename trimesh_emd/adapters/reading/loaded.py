@@ -52,7 +52,7 @@ def library_errors(kind: str) -> Iterator[None]:
     except (InputError, MemoryError, KeyboardInterrupt):
         raise
     except BaseException as error:  # meshio exits, and a Rust panic is no Exception either
-        cause = f"{type(error).__name__}: {str(error)[:200]}"
+        cause = f"{type(error).__name__}: {str(error)[:200]}".removesuffix(": ")
         raise InputError(f"damaged, truncated or not a valid {kind} file ({cause})") from error
 
 

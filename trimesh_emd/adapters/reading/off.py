@@ -14,7 +14,8 @@ from trimesh_emd.errors import InputError
 
 # The keyword is optional, and ModelNet's files have no space between it and the counts.
 _HEADER = re.compile(
-    rb"\s*+(?:(?i:(?:ST)?C?)(?P<normals>N?)C?(?i:OFF)\s*+)?(?P<vertices>\d+)[ \t]+(?P<faces>\S+)[ \t\d]*+(?=\n|\Z)"
+    rb"\s*+(?:(?i:(?:ST)?C?)(?P<normals>N?)C?(?i:OFF)\s*+)?"
+    rb"(?P<vertices>\d+)[ \t]+(?P<faces>\S+)[ \t\d]*+(?=\n|\Z)"
 )
 
 

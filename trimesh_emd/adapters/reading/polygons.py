@@ -5,6 +5,7 @@ would leave no map from a triangle back to its face in the file.
 """
 
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 
@@ -108,7 +109,7 @@ def _clip_ears(plane: Floats) -> Ints | None:
         if len(ears) == clipped:
             # Rounding can leave a sliver that runs backwards; anything larger is a crossing.
             rest = np.flatnonzero(remaining).tolist()
-            fan = [(rest[0], b, c) for b, c in zip(rest[1:-1], rest[2:], strict=True)]
+            fan = [(rest[0], b, c) for b, c in pairwise(rest[1:])]
             if sum(abs(left_of(*ear)) for ear in fan) > _ROUNDING * sum(left_of(*ear) for ear in ears):
                 return None
             ears += fan

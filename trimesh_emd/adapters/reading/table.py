@@ -8,10 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from trimesh_emd.adapters.reading.loaded import Loaded, check_count
-from trimesh_emd.adapters.reading.table_layout import COMMENT, NAME_THE_COLUMNS, Layout, find_layout, split
+from trimesh_emd.adapters.reading.loaded import Loaded, check_count, warn_left_out
+from trimesh_emd.adapters.reading.table_layout import (
+    COMMENT,
+    NAME_THE_COLUMNS,
+    Layout,
+    find_layout,
+    is_number,
+    split,
+)
 from trimesh_emd.adapters.reading.table_numbers import SURELY_DECIMAL_COMMA, parse_cells
-from trimesh_emd.adapters.reading.text import clean_text
+from trimesh_emd.adapters.reading.text import clean_text, shown
 from trimesh_emd.arrays import Floats
 from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.simplex_set import SimplexSet
@@ -22,6 +29,9 @@ _SAMPLE_LINES = 300
 # Fewer rows than this could count up, or be whole numbers, by chance.
 _CONVINCING_ROWS = 10
 _COUNT = re.compile(r'\s*"?(\d{1,30})"?[\s,;]*')
+_OPEN_CELL = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*+$')
+_CELL_END = re.compile(r'(?:[^"]|"")*+"(?:$|[,;\t])')
+_SUMMARY = re.compile(r"(?i)(?:grand )?(?:totals?|sum|summe|mean|average|avg|median|min|max|std)[:.]?")
 _WHOLE_COMMENT = re.compile(rf"\s*{COMMENT}")
 # Not a label such as "Point #3", nor a colour such as #ff8800.
 _END_COMMENT = re.compile(r'\s(?:#(?!\d|[0-9a-fA-F]{6}\b|N/?[AV]\b|[A-Z/0]+[!?])|//)[^"]*$')
@@ -36,14 +46,24 @@ def read(path: Path) -> Loaded:
             f"line {lines.index(longest) + 1}: longer than {MAX_LINE_LENGTH:,} characters, the limit"
         )
     comments = _cut_end_comments(lines)
+    if '"' in text:
+        _join_quoted_lines(lines, set(comments))
     layout = find_layout(_sample(lines))
     for index in comments:
         lines[index] = ""
     _blank_all_but_points(lines, layout)
 
+    if not lines[layout.start]:
+        raise InputError(f"line {layout.start + 1}: expected the first point here")
+
     points = _columns(lines, layout, layout.coordinates)
     if layout.header is None:
         _refuse_ambiguous(lines, layout, points)
+    elif name := _possible_z(lines, layout):
+        warn_left_out(
+            path, f"the column {shown(name)}, so the points are 2-D; name it z if it is a coordinate"
+        )
+    _refuse_summary(lines, layout)
     return Loaded(SimplexSet(points), layout.units, _normals(lines, layout))
 
 
@@ -57,6 +77,17 @@ def _cut_end_comments(lines: list[str]) -> list[int]:
             else:
                 lines[index] = _END_COMMENT.sub("", line)
     return whole
+
+
+def _join_quoted_lines(lines: list[str], comments: set[int]) -> None:
+    """A quoted cell may hold line breaks. Its row moves to its first line, and the rest are blanked."""
+    for index, line in enumerate(lines):
+        if line.count('"') % 2 and index not in comments and _OPEN_CELL.search(line):
+            ahead = range(index + 1, min(index + _SAMPLE_LINES, len(lines)))
+            last = next((i for i in ahead if lines[i].count('"') % 2), None)
+            if last is None or not _CELL_END.match(lines[last]):
+                raise InputError(f"line {index + 1}: a quotation mark is never closed")
+            lines[index : last + 1] = [" ".join(lines[index : last + 1])] + [""] * (last - index)
 
 
 def _sample(lines: list[str]) -> list[str]:
@@ -112,9 +143,10 @@ def _columns(lines: list[str], layout: Layout, wanted: list[int]) -> Floats:
 
 
 def _width_fault(count: int, layout: Layout) -> str:
+    found = "1 column" if count == 1 else f"{count} columns"
     if layout.header is None:
-        return f"{count} columns, where other lines have {layout.width}"
-    fault = f"{count} columns, where the header on line {layout.header + 1} names {layout.width}"
+        return f"{found}, where other lines have {layout.width}"
+    fault = f"{found}, where the header on line {layout.header + 1} names {layout.width}"
     if layout.delimiter == "," and count > layout.width:
         return f"{fault}; if commas mark decimals, separate the columns with semicolons"
     return fault
@@ -151,6 +183,24 @@ def _normals(lines: list[str], layout: Layout) -> Floats | None:
     except InputError:  # they are optional, and scanners write NaN where they found none
         return None
     return normals
+
+
+def _possible_z(lines: list[str], layout: Layout) -> str | None:
+    """The name of a column of numbers that directly follows the only two coordinates."""
+    column = max(layout.coordinates) + 1
+    cells = split(lines[layout.start], layout.delimiter)
+    if len(layout.coordinates) == 3 or column >= min(len(cells), len(layout.names)):
+        return None
+    name = layout.names[column] or str(column + 1)
+    return name if is_number(cells[column]) and not name.startswith("emd_") else None
+
+
+def _refuse_summary(lines: list[str], layout: Layout) -> None:
+    """A spreadsheet's last row may hold totals, which would pass for a far point."""
+    last = next(index for index in reversed(range(len(lines))) if lines[index])
+    label = next(filter(None, split(lines[last], layout.delimiter)))
+    if _SUMMARY.fullmatch(label):
+        raise InputError(f"line {last + 1}: the row {shown(label)} is a summary, not a point; delete it")
 
 
 def _refuse_ambiguous(lines: list[str], layout: Layout, points: Floats) -> None:

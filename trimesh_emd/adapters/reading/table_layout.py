@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from itertools import pairwise
 from typing import NamedTuple
 
 from trimesh_emd.adapters.reading.text import shown
@@ -13,6 +14,7 @@ COMMENT = r"(?:#(?!N/?[AV]\b|[A-Z/0]+[!?]|#+[,;\t])|//|%)"
 NAME_THE_COLUMNS = "add a header line that names every column, with x, y and z for the coordinates"
 
 _NUMBER = re.compile(r"[-+]?(?:[.,]?\d[\d.,' ]*+(?:[ed][-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
+_DECIMAL = re.compile(r"(?!\d\d?\.\d\d?\.(?:\d\d){1,2}\b(?!\.))[-+]?\d*[.,]\d")  # but no date
 _UNIT = r"mm|cm|dm|km|m|um|µm|μm|nm|in|inch|inches|ft|feet|(?:milli|centi)?met(?:er|re)s?"
 _FILLER = r"(?:pos|position|coord|coords|coordinates?|points?|vertex|location|axis|value)"
 _NAME = re.compile(
@@ -38,6 +40,7 @@ class Layout(NamedTuple):
     normals: list[int]
     header: int | None  # the index of the line that names the coordinates
     units: str | None
+    names: tuple[str, ...] = ()
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
@@ -66,7 +69,7 @@ def find_layout(lines: list[str]) -> Layout:
     # Later rows are the more typical: a title comes first.
     width = Counter(len(rows[i]) for i in reversed(data)).most_common(1)[0][0]
 
-    limit = next((i for i in data if _could_be_point(rows[i], width)), data[-1])
+    limit = next((i for i in data if len(rows[i]) == width and _could_be_point(rows[i], width)), data[-1])
     for index in reversed(range(limit)):
         names = _header_cells(lines[index], delimiter)
         if (layout := _named(names, index, rows, rows[limit], delimiter)) is not None:
@@ -78,6 +81,10 @@ def find_layout(lines: list[str]) -> Layout:
     above = [i for i in rows if i < start and len(rows[i]) == width and all(rows[i][1:])]
     if above and delimiter and len(numeric) > 3:
         raise InputError(f"line {above[-1] + 1}: no columns are named x and y; rename the coordinates")
+    if len(numeric) < 2 or any(
+        c not in numeric and typical[0][c] for c in range(numeric[0], numeric[:3][-1])
+    ):
+        raise InputError(f"line {start + 1}: it is not clear which cells are coordinates; {NAME_THE_COLUMNS}")
     return Layout(delimiter, start, width, numeric[:3], numeric[3:] if len(numeric) == 6 else [], None, None)
 
 
@@ -85,9 +92,12 @@ def _could_be_point(cells: list[str], width: int) -> bool:
     """True for a damaged row too, which must be reported and not passed over as a title."""
     numbers = [is_number(cell) for cell in cells]
     filled = sum(map(bool, cells))
+    decimals = [_DECIMAL.match(cell) is not None for cell in cells]
+    if decimals[0] or sum(decimals) >= 2:
+        return True
     if filled == 1:
-        return numbers[0] and not cells[0].isdigit() and len(cells) == width
-    if len(cells) == width and (numbers[0] or (sum(numbers) >= 2 and width <= 4) or sum(numbers) >= 3):
+        return False
+    if len(cells) == width and (numbers[0] or (True, True) in pairwise(numbers) or sum(numbers) >= 3):
         return True
     return 2 * sum(numbers) > filled or (width == len(cells) == 2 and numbers[1] and not cells[1].isdigit())
 
@@ -177,7 +187,18 @@ def _named(
         listed = shown(", ".join(sorted(units)))
         raise InputError(f"line {index + 1}: the coordinates are in different units, {listed}")
     unit = units.pop() if units else None
-    return Layout(delimiter, below[0], width, coordinates, normals if len(normals) == 3 else [], index, unit)
+    if not below:
+        raise InputError(f"line {index + 1}: no points follow the header")
+    return Layout(
+        delimiter,
+        below[0],
+        width,
+        coordinates,
+        normals if len(normals) == 3 else [],
+        index,
+        unit,
+        tuple(names),
+    )
 
 
 def _is_subheading(cells: list[str]) -> bool:

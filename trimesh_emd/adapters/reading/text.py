@@ -56,6 +56,10 @@ def without_comments(text: bytes) -> bytes:
     return re.sub(rb"#[^\n]*", b"", text) if b"#" in text else text
 
 
+def trimmed_lines(text: bytes) -> bytes:
+    return b"\n".join(map(bytes.strip, text.split(b"\n")))
+
+
 def line_at(text: bytes, offset: int) -> int:
     return text.count(b"\n", 0, offset) + 1
 

@@ -1,0 +1,129 @@
+"""DXF and SVG."""
+
+from math import pi, sqrt
+
+import ezdxf
+import numpy as np
+import pytest
+from reading.samples import dxf_bytes, svg
+from scipy.special import ellipe
+
+ELLIPSE = 8 * ellipe(0.75)  # half axes 2 and 1
+
+
+def drawing(draw, **options):
+    document = ezdxf.new(**options)
+    document.blocks.new("ring").add_circle((0, 0), 1)
+    draw(document.modelspace())
+    return dxf_bytes(document)
+
+
+@pytest.mark.parametrize(
+    ("draw", "measure", "ambient_dim"),
+    [
+        (lambda space: space.add_line((0, 0, 0), (3, 4, 12)), 13, 3),
+        (lambda space: space.add_circle((0, 0), 1e-4), 2e-4 * pi, 2),
+        (lambda space: space.add_circle((0, 0), 1, {"extrusion": (1, 0, 0)}), 2 * pi, 3),
+        (lambda space: space.add_arc((0, 0), 1, 270, 0), pi / 2, 2),
+        (lambda space: space.add_ellipse((0, 0), (2, 0), 0.5), ELLIPSE, 2),
+        (lambda space: space.add_lwpolyline([(0, 0, 1), (2, 0, 0)], "xyb", close=True), pi + 2, 2),
+        (lambda space: space.add_polyline3d([(0, 0, 0), (0, 0, 1), (0, 2, 1)]), 3, 3),
+        (lambda space: space.add_open_spline([(0, 0), (1, 0), (1, 2)], degree=1), 3, 2),
+        (lambda space: space.add_rational_spline([(1, 0), (1, 1), (0, 1)], [1, sqrt(0.5), 1], 2), pi / 2, 2),
+        (lambda space: space.add_blockref("ring", (5, 5), {"xscale": 2, "rotation": 30}), ELLIPSE, 2),
+        (lambda space: space.add_blockref("ring", (0, 0)).grid((2, 3), (5, 5)), 12 * pi, 2),
+        (lambda space: space.add_3dface([(0, 0, 1), (2, 0, 1), (2, 3, 1), (0, 3, 1)]), 6, 3),
+        (lambda space: space.add_polyface().append_face([(0, 0, 1), (2, 0, 1), (2, 3, 1)]), 3, 3),
+    ],
+)
+def test_dxf_entities(load, draw, measure, ambient_dim):
+    shape = load("a.dxf", drawing(draw)).shape
+    assert (shape.measure, shape.ambient_dim) == (pytest.approx(measure, rel=1e-4), ambient_dim)
+
+
+def test_dxf_units_and_binary_form(load, tmp_path):
+    document = ezdxf.new(units=1)
+    document.modelspace().add_line((0, 0), (3, 4))
+    document.saveas(tmp_path / "saved", fmt="bin")
+    for content in (dxf_bytes(document), (tmp_path / "saved").read_bytes()):
+        shape, units, _ = load("a.dxf", content)
+        assert (shape.measure, units) == (5, "inches")
+
+
+def test_dxf_annotations_are_left_out_with_a_warning(load):
+    content = drawing(
+        lambda space: (space.add_line((0, 0), (3, 4)), space.add_text("A"), space.add_point((9, 9)))
+    )
+    with pytest.warns(UserWarning, match="left out 1 TEXT, 1 POINT"):
+        assert load("a.dxf", content).shape.measure == 5
+
+
+def test_dxf_that_cannot_be_read_whole(refusal):
+    assert "'gone' is not in this file" in refusal("a.dxf", drawing(lambda s: s.add_blockref("gone", (0, 0))))
+
+    def nest(space):
+        space.doc.blocks["ring"].add_blockref("ring", (0, 0))
+        space.add_blockref("ring", (0, 0))
+
+    assert "contains itself" in refusal("a.dxf", drawing(nest))
+
+
+@pytest.mark.parametrize(
+    ("content", "length"),
+    [
+        ('<rect width="3" height="2"/>', 10),
+        ('<rect width="4" height="4" rx="1"/>', 8 + 2 * pi),
+        ('<ellipse rx="2" ry="1"/>', ELLIPSE),
+        ('<circle r="1" transform="rotate(30) scale(2 1) rotate(20)"/>', ELLIPSE),
+        ('<path d="M0 0A2 1 0 0 1 4 0"/>', ELLIPSE / 2),
+        ('<path d="M0 0h3v4zm9 0h1"/>', 13),
+        ('<path d="M0 0Q1 0 2 0C3 0 4 0 5 0"/>', 5),
+        ('<polygon points="0,0 3,0 3,4"/><polyline points="0,0 3,0 3,4"/>', 19),
+        ('<symbol id="a"><line x2="1"/></symbol><use href="#a"/><use href="#a" x="4"/>', 2),
+        ('<marker><line x2="7"/></marker><line x2="7" display="none"/><line x2="1"/>', 1),
+    ],
+)
+def test_svg_shapes(load, content, length):
+    shape = load("a.svg", svg(content)).shape
+    assert (shape.measure, shape.ambient_dim) == (pytest.approx(length, rel=1e-4), 2)
+
+
+@pytest.mark.parametrize(
+    ("page", "scale", "units"),
+    [
+        ('width="40mm" height="20mm" viewBox="0 0 20 10"', 2, "mm"),
+        ('width="2in" viewBox="0 0 20 10"', 0.1, "inches"),
+        ('viewBox="0 0 20 10"', 1, None),
+        ('width="40mm" height="20mm"', 1, None),
+    ],
+)
+def test_svg_comes_in_the_pages_units(load, page, scale, units):
+    loaded = load("a.svg", svg('<line x1="1" y1="2" x2="4" y2="6"/>', page))
+    np.testing.assert_allclose(loaded.shape.vertices, scale * np.array([[1, 2], [4, 6]]))
+    assert loaded.units == units
+
+
+def test_svg_nested_pages_are_placed(load):
+    shape = load("a.svg", svg('<svg x="5" y="1"><rect width="1" height="1"/></svg>')).shape
+    assert shape.vertices.min(axis=0).tolist() == [5, 1]
+
+
+def test_svg_text_is_left_out_with_a_warning(load):
+    with pytest.warns(UserWarning, match="left out 1 <text>"):
+        assert load("a.svg", svg('<text>A</text><line x2="1"/>')).shape.measure == 1
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('<path d="M0 0h1 ? h2"/>', "the d of a <path>"),
+        ('<path d="M0 0h1L2"/>', "not a valid SVG"),
+        ('<line x2="1,5"/>', "the x2 of a <line>"),
+        ('<polyline points="0 0 1 1 2"/>', "the points of a <polyline>"),
+        ('<use href="other.svg#a"/>', "not in this file"),
+        ('<g id="a"><use href="#a"/></g>', "refers to itself"),
+        ("<g>", "line 5"),
+    ],
+)
+def test_svg_faults(refusal, content, cause):
+    assert cause in refusal("a.svg", svg(content))
