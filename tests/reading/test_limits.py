@@ -51,6 +51,8 @@ def boastful_files(count):
     yield "points.laz", patched(valid["binary.laz"], 107, "<I", count)
     yield "records.las", patched(valid["binary.las"], 100, "<I", count)
     yield "nodes.msh", patched(valid["binary4.msh"], valid["binary4.msh"].index(b"$Nodes") + 15, "<Q", count)
+    for name, offset, kind in [("binary2.msh", 16, "<I"), ("binary4.msh", 54, "<Q")]:
+        yield "block-" + name, patched(valid[name], valid[name].index(b"$Elements") + offset, kind, count)
 
 
 def multiplying_files():

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from trimesh_emd.adapters.libraries import require
 from trimesh_emd.adapters.reading.elements import checked_indices, one_shape
-from trimesh_emd.adapters.reading.loaded import Loaded, check_count, library_errors, require
+from trimesh_emd.adapters.reading.loaded import Loaded, check_count, library_errors
 from trimesh_emd.adapters.reading.msh import checked_msh
 from trimesh_emd.adapters.reading.polygons import triangulate
 from trimesh_emd.adapters.reading.rows import Lists
@@ -21,7 +22,7 @@ _POLYGONS = ("quad", "polygon")
 
 
 def read(path: Path) -> Loaded:
-    meshio = require("meshio", "meshio")
+    meshio = require("meshio", "meshio", "reading VTU or MSH")
     is_vtu = path.suffix.lower() == ".vtu"
     with library_errors("VTU" if is_vtu else "MSH"):
         mesh = _vtu_mesh(meshio, path) if is_vtu else _read_copy(meshio.gmsh, checked_msh(path.read_bytes()))

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from trimesh_emd.adapters.libraries import require
 from trimesh_emd.adapters.reading.curves import SEGMENTS_PER_SPAN, arc_steps
 from trimesh_emd.adapters.reading.elements import chain, checked_indices, joined, one_shape
-from trimesh_emd.adapters.reading.loaded import Loaded, check_count, library_errors, require, warn_left_out
+from trimesh_emd.adapters.reading.loaded import Loaded, check_count, library_errors, warn_left_out
 from trimesh_emd.adapters.reading.polygons import triangulate
 from trimesh_emd.adapters.reading.rows import Lists
 from trimesh_emd.adapters.reading.text import clean_text, trimmed_lines
@@ -26,7 +27,7 @@ _SOLIDS = ("3DSOLID", "BODY", "REGION", "SURFACE")
 
 
 def read(path: Path) -> Loaded:
-    ezdxf = require("ezdxf", "dxf")
+    ezdxf = require("ezdxf", "dxf", "reading DXF")
     data = path.read_bytes()
     with library_errors("DXF"):
         if data.startswith(b"AutoCAD Binary DXF"):

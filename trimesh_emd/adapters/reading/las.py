@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from trimesh_emd.adapters.reading.loaded import Loaded, check_count, library_errors, require
+from trimesh_emd.adapters.libraries import require
+from trimesh_emd.adapters.reading.loaded import Loaded, check_count, library_errors
 from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.simplex_set import SimplexSet
 
@@ -15,7 +16,7 @@ _COMPRESSED = 0x80
 
 
 def read(path: Path) -> Loaded:
-    laspy = require("laspy", "las")
+    laspy = require("laspy", "las", "reading LAS or LAZ")
     with library_errors("LAS"):
         _check_offsets(path)
         # The parallel decoder's thread pool does not survive a fork.
@@ -44,7 +45,7 @@ def _check_offsets(path: Path) -> None:
             raise InputError("the file is truncated: it is shorter than its header declares")
         if not point_format & _COMPRESSED:
             return
-        require("lazrs", "las")
+        require("lazrs", "las", "reading LAS or LAZ")
         file.seek(points_at)
         (table_at,) = struct.unpack("<q", file.read(8))
         if table_at == -1:  # a writer that cannot seek puts the offset last

@@ -3,9 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -54,13 +52,6 @@ def library_errors(kind: str) -> Iterator[None]:
     except BaseException as error:  # meshio exits, and a Rust panic is no Exception either
         cause = f"{type(error).__name__}: {str(error)[:200]}".removesuffix(": ")
         raise InputError(f"damaged, truncated or not a valid {kind} file ({cause})") from error
-
-
-def require(module: str, extra: str) -> ModuleType:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise InputError(f'reading this file needs {module}: pip install ".[{extra}]"') from error
 
 
 def check_count(count: int, what: str) -> int:

@@ -5,6 +5,7 @@ allocates an array as long as the highest node tag.
 """
 
 import re
+import struct
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from trimesh_emd.adapters.reading.text import clean_text, line_at, trimmed_lines
 from trimesh_emd.errors import InputError
 
 _BLOCK = np.dtype([("entity", "<i4", 3), ("count", "<u8")])
+_CORNERS = {15: 1, 1: 2, 2: 3, 3: 4, 4: 4}  # by type: point, line, triangle, quad, tetrahedron
 _TAG = "as a node's tag"
 
 
@@ -36,6 +38,8 @@ def checked_msh(data: bytes) -> bytes:
             check_count(int(np.frombuffer(section[1], "<u8", 2).max()), what)
     if binary and in_blocks:
         _check_binary_nodes(sections[1][1])
+    if binary:
+        _check_binary_elements(sections[2][1], in_blocks)
     kept = b"".join(section[0] + b"\n" for section in sections)
     return kept if binary else re.sub(rb"\n\n+", b"\n", trimmed_lines(kept))
 
@@ -80,3 +84,24 @@ def _check_binary_nodes(data: bytes) -> None:
         found += count
     if found != declared:
         raise InputError(f"{declared:,} nodes are declared, but {found:,} follow")
+
+
+def _check_binary_elements(data: bytes, in_blocks: bool) -> None:
+    if in_blocks:
+        position, remaining = 32, int(np.frombuffer(data, "<u8", 2)[1])
+    else:
+        position, remaining = data.index(b"\n") + 1, int(data.partition(b"\n")[0])
+    # What follows the last block is a line end, shorter than any block's header.
+    while remaining > 0 or len(data) - position > 2:
+        if in_blocks:
+            _, _, kind, count = struct.unpack_from("<3iQ", data, position)
+            header_bytes, number_bytes, tags = _BLOCK.itemsize, 8, 0
+        else:
+            kind, count, tags = struct.unpack_from("<3I", data, position)
+            header_bytes, number_bytes = 12, 4
+        if kind not in _CORNERS:
+            raise InputError(f"elements of Gmsh type {kind} are not read; convert them to linear simplices")
+        position += header_bytes + count * number_bytes * (1 + tags + _CORNERS[kind])
+        remaining -= count
+        if position > len(data) or remaining < 0:
+            raise InputError("a block declares another number of elements than follow")

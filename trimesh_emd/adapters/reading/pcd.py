@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trimesh_emd.adapters.reading.loaded import Loaded, check_count, library_errors, require, warn_left_out
+from trimesh_emd.adapters.libraries import require
+from trimesh_emd.adapters.reading.loaded import Loaded, check_count, library_errors, warn_left_out
 from trimesh_emd.adapters.reading.rows import parse_text
 from trimesh_emd.adapters.reading.text import clean_text, line_at, parse_count, shown, without_comments
 from trimesh_emd.errors import InputError
@@ -121,7 +122,7 @@ def _binary_columns(body: bytes, compressed: bool, fields: list[Field], count: i
 
 
 def _decompressed(body: bytes, size: int) -> bytes:
-    lzf = require("lzf", "pcd")
+    lzf = require("lzf", "pcd", "reading compressed PCD")
     with library_errors("PCD"):
         packed, unpacked = struct.unpack_from("<2I", body)
         if len(body) < 8 + packed:

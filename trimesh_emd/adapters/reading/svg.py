@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from trimesh_emd.adapters.libraries import require
 from trimesh_emd.adapters.reading.curves import SEGMENTS_PER_SPAN, arc_steps
 from trimesh_emd.adapters.reading.elements import chain, joined, one_shape
-from trimesh_emd.adapters.reading.loaded import Loaded, check_count, library_errors, require, warn_left_out
+from trimesh_emd.adapters.reading.loaded import Loaded, check_count, library_errors, warn_left_out
 from trimesh_emd.adapters.reading.svg_tree import prepared
 from trimesh_emd.adapters.reading.text import clean_text
 from trimesh_emd.arrays import Floats
 
 
 def read(path: Path) -> Loaded:
-    library = require("svgelements", "svg")
+    library = require("svgelements", "svg", "reading SVG")
     parts, vertex_count = [], 0
     left_out: Counter[str] = Counter()
     with library_errors("SVG"):
