@@ -14,8 +14,14 @@ if TYPE_CHECKING:
     from trimesh_emd.geometry.simplex_set import SimplexSet as SimplexSet
     from trimesh_emd.solve.result import ElementFlow as ElementFlow
     from trimesh_emd.solve.result import EMDResult as EMDResult
+    from trimesh_emd.workflows.cropping import crop as crop
+    from trimesh_emd.workflows.density import density_weights as density_weights
     from trimesh_emd.workflows.distance import emd as emd
+    from trimesh_emd.workflows.evaluate import Evaluation as Evaluation
+    from trimesh_emd.workflows.evaluate import evaluate as evaluate
     from trimesh_emd.workflows.l1 import emd_l1 as emd_l1
+    from trimesh_emd.workflows.many import emd_many as emd_many
+    from trimesh_emd.workflows.simplify import simplify as simplify
 
 __version__ = "0.1.0"
 
@@ -23,14 +29,20 @@ __version__ = "0.1.0"
 _MODULES = {
     "EMDResult": "solve.result",
     "ElementFlow": "solve.result",
+    "Evaluation": "workflows.evaluate",
     "SimplexSet": "geometry.simplex_set",
     "annotate": "adapters.annotation",
     "as_simplices": "adapters.shapes",
+    "crop": "workflows.cropping",
+    "density_weights": "workflows.density",
     "emd": "workflows.distance",
+    "emd_many": "workflows.many",
+    "evaluate": "workflows.evaluate",
     "load_flow": "adapters.writing.files",
     "plot": "adapters.pictures.plotting",
     "save": "adapters.writing.files",
     "emd_l1": "workflows.l1",
+    "simplify": "workflows.simplify",
 }
 
 __all__ = ["ConvergenceWarning", "FrameWarning", "InputError"]

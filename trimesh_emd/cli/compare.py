@@ -1,33 +1,139 @@
 """`trimesh-emd compare`: the distance between two files."""
 
+import time
 from argparse import Namespace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from trimesh_emd.cli.arguments import add_emd_flags, emd_options
-from trimesh_emd.cli.messages import on_terminal
-from trimesh_emd.cli.printing import bracket_rows, print_json, print_rows
+from trimesh_emd.cli.arguments import add_emd_flags, emd_options, length, length_or_zero
+from trimesh_emd.cli.messages import on_terminal, say
+from trimesh_emd.cli.printing import Row, bracket_rows, percentage, print_json, print_rows
+from trimesh_emd.errors import InputError
+
+if TYPE_CHECKING:
+    from trimesh_emd.solve.result import EMDResult
+    from trimesh_emd.workflows.scan import Pair
+
+WITHIN, ABOVE, UNDECIDED = 0, 1, 3
+VERDICTS = {
+    WITHIN: "proven within {:.6g}",
+    ABOVE: "proven above {:.6g}",
+    UNDECIDED: "undecided: {:.6g} is inside the bracket; allow more work with a smaller --rtol, such as 0",
+}
 
 
 def add_parser(subparsers: Any) -> None:
-    summary = "bracket the distance between two shapes"
-    parser = subparsers.add_parser("compare", help=summary, description=summary.capitalize() + ".")
+    parser = subparsers.add_parser(
+        "compare",
+        help="bracket the distance between two shapes",
+        description="Prove a lower and an upper bound on the Earth Mover's Distance between two shapes.",
+    )
     parser.add_argument("source", metavar="A", help="a mesh, point cloud or curve file")
     parser.add_argument("target", metavar="B", help="another, in the same units and frame")
-    parser.add_argument("--json", action="store_true", help="print the result as JSON, and nothing else")
+    parser.add_argument("--l1", action="store_true", help="exact L1 distance from points A to segments B")
     add_emd_flags(parser)
+
+    add = parser.add_argument_group("scans").add_argument
+    add("--density-weights", action="store_true", help="weigh each point by its share of the surface")
+    add("--crop", type=length, metavar="LENGTH", help="use only the part of the mesh this near the scan")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the result as JSON, and nothing else")
+    add("--out", metavar="FILE", help="write A with its distances, as .ply, .vtu, .glb or .csv")
+    add("--out-target", metavar="FILE", help="the same for B")
+    add("--plot", metavar="PNG", help="draw both shapes, coloured by distance")
+    add(
+        "--fail-above",
+        type=length_or_zero,
+        metavar="LENGTH",
+        help="exit with 0 if the distance is proven within this, 1 if proven above, 3 if undecided",
+    )
     parser.set_defaults(run=run)
 
 
 def run(args: Namespace) -> int:
     from trimesh_emd.adapters.shapes import load_pair
     from trimesh_emd.geometry.simplex_set import diagonal
+    from trimesh_emd.workflows.scan import cropped_pair, evened_pair
+
+    started = time.monotonic()
+    if args.l1 and (given := emd_options(args, diagonal=1.0)):
+        raise InputError(f"--l1 is exact, and takes no --{next(iter(given)).replace('_', '-')}")
+    _check_outputs(args)
+    shapes = loaded = load_pair(args.source, args.target)
+    _check_outputs(args, loaded)
+    size = diagonal(*loaded)
+    threshold = None if args.fail_above is None else args.fail_above.resolve(size)
+    if args.density_weights:
+        shapes = evened_pair(shapes, args.threads)
+    if args.crop is not None:
+        shapes = cropped_pair(shapes, args.crop.resolve(size), args.threads)
+
+    # Every share that is read or printed refers to the files as they are, not to what a crop leaves.
+    result = replace(_distance(args, shapes, size, threshold, started), diagonal=size)
+    _write_outputs(args, loaded, shapes, result)
+
+    notes, code = list(_scan_rows(args, shapes, result)), WITHIN
+    if threshold is not None:
+        code = WITHIN if result.value <= threshold else ABOVE if result.lower_bound > threshold else UNDECIDED
+        notes.append(("verdict", VERDICTS[code].format(threshold)))
+    if args.json:
+        print_json(result.to_dict())
+        for label, text in notes:
+            say(f"{label}: {text}")
+    else:
+        print_rows([*bracket_rows(result), *notes])
+    return code
+
+
+def _distance(
+    args: Namespace, shapes: "Pair", size: float, threshold: float | None, started: float
+) -> "EMDResult":
+    if args.l1:
+        from trimesh_emd.workflows.l1 import emd_l1
+
+        return emd_l1(*shapes)
     from trimesh_emd.workflows.distance import measure
     from trimesh_emd.workflows.options import Options
 
-    shapes = load_pair(args.source, args.target)
-    result = measure(*shapes, Options(**emd_options(args, diagonal(*shapes)), progress=on_terminal()))
-    if args.json:
-        print_json(result.to_dict())
-    else:
-        print_rows(bracket_rows(result))
-    return 0
+    options = Options(**emd_options(args, size), progress=on_terminal())
+    return measure(*shapes, options, threshold=threshold, started=started)
+
+
+def _check_outputs(args: Namespace, shapes: "Pair | tuple[None, None]" = (None, None)) -> None:
+    from trimesh_emd.adapters.pictures.plotting import check_picture
+    from trimesh_emd.adapters.writing.files import check_output
+
+    taken = [args.source, args.target]
+    for path, shape in zip((args.out, args.out_target), shapes, strict=True):
+        if path is not None:
+            check_output(path, taken, shape=shape)
+            taken.append(path)
+    if args.plot is not None:
+        check_picture(args.plot, taken)
+
+
+def _write_outputs(args: Namespace, loaded: "Pair", compared: "Pair", result: "EMDResult") -> None:
+    from trimesh_emd.adapters.pictures.plotting import plot
+    from trimesh_emd.adapters.writing.files import save
+    from trimesh_emd.workflows.scan import original_flow
+
+    for side, (path, flow) in enumerate(((args.out, result.source), (args.out_target, result.target))):
+        if path is not None:
+            save(path, loaded[side], original_flow(compared[side], flow))
+    if args.plot is not None:
+        plot(result, args.plot)
+
+
+def _scan_rows(args: Namespace, shapes: "Pair", result: "EMDResult") -> Iterator[Row]:
+    from trimesh_emd.workflows.scan import covered_share
+
+    for name, shape in zip("AB", shapes, strict=True):
+        if (share := covered_share(shape)) is not None:
+            yield "covered", f"{percentage(share)} of {name}"
+    if args.max_distance is not None:
+        # What pays the cap leaves one shape and reaches the other, so both have the same total.
+        capped = float(result.source.mass @ result.source.capped)
+        cap = args.max_distance.resolve(result.diagonal)
+        yield "capped", f"{percentage(capped)} of each shape's mass paid {cap:.6g}"

@@ -12,12 +12,15 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from trimesh_emd import __version__
-from trimesh_emd.cli import compare
+from trimesh_emd.cli import batch, compare, evaluate, simplify
 from trimesh_emd.cli.messages import PROGRAM, notices, prompt_interrupts, say
 from trimesh_emd.errors import InputError
 
 SUBCOMMANDS = [
     compare,
+    evaluate,
+    batch,
+    simplify,
 ]
 
 # 1 and 3 are verdicts, so nothing that goes wrong may end with them.

@@ -42,3 +42,10 @@ def outwards(lower: float, upper: float, digits: int, unit: str = "") -> str:
         for number, rounding in ((lower, ROUND_FLOOR), (upper, ROUND_CEILING))
     )
     return f"{low:.{digits}g}{unit} to {high:.{digits}g}{unit}"
+
+
+def percentage(share: float) -> str:
+    """Never rounded to none or to all."""
+    if 0 < share < 0.0001:
+        return "under 0.01%"
+    return "over 99.99%" if 0.9999 < share < 1 - 1e-12 else f"{share:.2%}"
