@@ -89,7 +89,7 @@ def _cell_areas(neighbours: Floats) -> Floats:
     poles = 2 * neighbours / np.where(is_stacked, np.inf, squares)[:, :, None]
     nearness = (poles @ np.array([np.cos(ANGLES), np.sin(ANGLES)])).max(axis=1)
     # At the rim of a scan the cell is open. Its mirror image closes it.
-    is_open = nearness.min(axis=1) < 1
+    is_open = nearness.min(axis=1) < 1.5
     nearness[is_open] = np.maximum(nearness[is_open], np.roll(nearness[is_open], len(ANGLES) // 2, axis=1))
     # Beyond half the disc, a point that is no neighbour could be nearer.
     return np.pi * (np.maximum(nearness, 2.0) ** -2).mean(axis=1) / (1 + is_stacked.sum(axis=1))

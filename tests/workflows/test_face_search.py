@@ -1,0 +1,40 @@
+import pytest
+
+from trimesh_emd.workflows.face_search import search_face_counts
+
+TOTAL = 100_000
+
+
+def search(provable, estimate):
+    """The counts that were tried, and the least that passed."""
+    tried = []
+
+    def prove(count):
+        tried.append(count)
+        return provable(count) / 1.15, provable(count)
+
+    search_face_counts(TOTAL, estimate, prove)
+    return tried, min((count for count in tried if provable(count) <= 1), default=None)
+
+
+@pytest.mark.parametrize("ratio", [1.2, 2.0, 2.4, 3.0, 6.0])
+@pytest.mark.parametrize("power", [0.7, 1.0, 1.5])
+def test_a_power_law_takes_few_proofs(ratio, power):
+    tried, least = search(lambda n: (3000 / n) ** power, lambda n: (3000 / n) ** power / ratio)
+    assert 3000 <= least <= 3500
+    assert len(tried) <= 3
+
+
+@pytest.mark.parametrize("cliff", [1, 12, 700, 50_000])
+@pytest.mark.parametrize("estimate_sees_it", [True, False])
+def test_a_cliff_is_found(cliff, estimate_sees_it):
+    def provable(count):
+        return 0.0 if count >= cliff else 50.0
+
+    tried, least = search(provable, lambda n: provable(n) / 2 * estimate_sees_it)
+    assert cliff <= least <= 1.1 * cliff
+    assert len(tried) <= (3 if estimate_sees_it else 20)
+
+
+def test_no_proof_is_spent_where_the_estimate_is_over_budget():
+    assert search(lambda n: 10.0, lambda n: 5.0) == ([], None)
