@@ -1,0 +1,120 @@
+"""`emd` over a stream of pairs, in parallel."""
+
+import os
+import threading
+import warnings
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import nullcontext
+from dataclasses import asdict, replace
+from typing import Any
+
+from trimesh_emd.adapters.shapes import as_simplices, is_path
+from trimesh_emd.errors import InputError
+from trimesh_emd.runtime.workers import available_cores
+from trimesh_emd.solve.result import EMDResult
+from trimesh_emd.workflows.distance import emd
+from trimesh_emd.workflows.options import Options
+from trimesh_emd.workflows.worker_process import ProcessPool
+
+# Pairs in hand per worker. More than one, so that a slow pair at the head leaves no worker idle.
+PAIRS_PER_WORKER = 4
+
+Outcome = tuple[EMDResult | InputError, list[Warning]]
+
+
+def emd_many(
+    pairs: Iterable[tuple[Any, Any]], *, executor: Executor | None = None, **options: Any
+) -> Generator[EMDResult | InputError, None, None]:
+    """Yield `emd(source, target, **options)` for each pair, in input order.
+
+    A pair with bad input yields its `InputError`, and the rest go on. Any other failure is raised.
+    Only a few pairs per worker are taken ahead, so `pairs` may be endless.
+
+    Parameters
+    ----------
+    pairs : of anything that `as_simplices` takes. Files are read by the workers.
+    executor : any `concurrent.futures.Executor`, such as Dask's `client.get_executor()`; it is left
+        running. The default is local processes that fill the cores and need no `__main__` guard.
+    options : those of `emd`. `threads` is per pair, and defaults to 1.
+    """
+    checked = Options(**options)
+    if is_path(pairs) or not isinstance(pairs, Iterable):
+        raise InputError(f"pairs must be an iterable of (source, target), not {type(pairs).__name__}")
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}; "
+            "a Dask client gives one with get_executor()"
+        )
+    return _in_order(iter(pairs), executor, replace(checked, threads=checked.threads or 1))
+
+
+def _in_order(
+    pairs: Iterator[Any], executor: Executor | None, options: Options
+) -> Generator[EMDResult | InputError, None, None]:
+    local_workers = max(available_cores() // (options.threads or 1), 1)
+    pending: deque[Future[Outcome]] = deque()
+    with ProcessPool(local_workers) if executor is None else nullcontext(executor) as pool:
+        window = PAIRS_PER_WORKER * (local_workers if executor is None else _worker_count(executor))
+        try:
+            for index, pair in enumerate(pairs):
+                pending.append(_submit(pool, index, pair, options))
+                if len(pending) >= window:
+                    yield _delivered(pending)
+            while pending:
+                yield _delivered(pending)
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+def _worker_count(executor: Any) -> int:
+    """Executors do not publish their size, so look where the standard ones and Dask's keep it."""
+    if hasattr(getattr(executor, "_client", None), "nthreads"):
+        return max(sum(executor._client.nthreads().values()), available_cores())
+    return getattr(executor, "_max_workers", None) or available_cores()
+
+
+def _submit(pool: Executor, index: int, pair: Any, options: Options) -> Future[Outcome]:
+    try:
+        if is_path(pair) or not hasattr(pair, "__len__") or isinstance(pair, dict | set) or len(pair) != 2:
+            raise InputError(f"pair {index} is not a (source, target) pair")
+        source, target = pair
+        shapes = _portable(source, f"source of pair {index}"), _portable(target, f"target of pair {index}")
+    except InputError as error:
+        refused: Future[Outcome] = Future()
+        refused.set_result((error, []))
+        return refused
+    return pool.submit(_compare, *shapes, options, os.getpid())
+
+
+def _portable(shape: Any, name: str) -> Any:
+    """What means the same in another process and at a later time: Open3D's meshes cannot be pickled,
+    a generator may refill one array, and a worker has its own current folder."""
+    if is_path(shape):
+        return os.path.abspath(os.fsdecode(shape))
+    try:
+        return as_simplices(shape)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _compare(source: Any, target: Any, options: Options, caller_pid: int) -> Outcome:
+    """Runs on a worker. Warnings travel back with the result, unless that would take other threads'."""
+    is_alone = os.getpid() != caller_pid and threading.current_thread() is threading.main_thread()
+    result: EMDResult | InputError
+    with warnings.catch_warnings(record=True, action="default") if is_alone else nullcontext([]) as caught:
+        try:
+            result = emd(source, target, **asdict(options))
+        except InputError as error:
+            result = InputError(str(error))  # without the traceback, which holds the shapes
+    return result, [entry.category(str(entry.message)) for entry in caught or []]
+
+
+def _delivered(pending: deque[Future[Outcome]]) -> EMDResult | InputError:
+    result, caught = pending[0].result()
+    pending.popleft()
+    for warning in caught:
+        warnings.warn(warning, stacklevel=3)
+    return result
