@@ -22,7 +22,6 @@ Decimator = Callable[[SimplexSet, int], Any]
 
 # The libraries' thresholds are absolute. At size 1, fast-simplification strays twice as far as at this.
 WORKING_SIZE = 100.0
-AGGRESSIVENESS = 6.0
 
 # fast-simplification keeps its mesh in a global between calls.
 _fast_simplification_lock = threading.Lock()
@@ -60,7 +59,7 @@ def _at_working_size(decimator: Decimator, mesh: SimplexSet, face_count: int) ->
 def _fast_simplification(mesh: SimplexSet, face_count: int) -> Any:
     with _fast_simplification_lock:
         return fast_simplification.simplify(
-            mesh.vertices.copy(), mesh.simplices.copy(), target_count=face_count, agg=AGGRESSIVENESS
+            mesh.vertices.copy(), mesh.simplices.copy(), target_count=face_count
         )
 
 
