@@ -8,7 +8,7 @@ from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.geometry.frame import Frame
 from trimesh_emd.geometry.measure import moments
 from trimesh_emd.geometry.simplex_set import SimplexSet
-from trimesh_emd.geometry.subdivide import bisect_times, bisect_to_length
+from trimesh_emd.geometry.subdivide import bisect_longest, bisect_times
 
 
 class Cells(NamedTuple):
@@ -50,10 +50,10 @@ class Cells(NamedTuple):
         corners, origin = bisect_times(self.corners, times)
         return Cells(corners, np.ldexp(self.mass, -times)[origin], self.element[origin])
 
-    def shortened(self, length: float) -> "Cells":
-        """Cut until no edge is longer than `length`."""
-        corners, origin, share = bisect_to_length(self.corners, length)
-        return Cells(corners, self.mass[origin] * share, self.element[origin])
+    def shortened(self, most: int) -> tuple["Cells", Ints]:
+        """Cut the longest edges, to at most this many cells. Also returns each one's parent."""
+        corners, parent, share = bisect_longest(self.corners, most)
+        return Cells(corners, self.mass[parent] * share, self.element[parent]), parent
 
 
 def weld(corners: Floats) -> tuple[Floats, Ints]:

@@ -53,3 +53,23 @@ def is_beyond_a_facet(coordinates: Floats, size: int, tolerance: float) -> bool:
         if beyond:
             return True
     return False
+
+
+@step
+def determinant(matrix: Floats, size: int) -> float:
+    """Gaussian elimination with row pivoting, in place."""
+    product = 1.0
+    for column in range(size):
+        for i in range(column + 1, size):
+            if abs(matrix[i, column]) > abs(matrix[column, column]):
+                product = -product
+                for j in range(column, size):
+                    matrix[i, j], matrix[column, j] = matrix[column, j], matrix[i, j]
+        product *= matrix[column, column]
+        if product == 0:
+            break
+        for i in range(column + 1, size):
+            factor = matrix[i, column] / matrix[column, column]
+            for j in range(column + 1, size):
+                matrix[i, j] -= factor * matrix[column, j]
+    return product

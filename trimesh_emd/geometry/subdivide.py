@@ -7,6 +7,9 @@ import numpy as np
 from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.runtime.jit import step
 
+# Each stage of `bisect_longest` shortens the longest edge to this share.
+STAGE = 0.9
+
 
 def longest_edges(corners: Floats) -> tuple[Ints, Ints, Floats]:
     """The two corners and the length of each simplex's longest edge."""
@@ -40,20 +43,28 @@ def bisect_times(corners: Floats, times: Ints) -> tuple[Floats, Ints]:
     return corners, origin
 
 
-def bisect_to_length(corners: Floats, length: float) -> tuple[Floats, Ints, Floats]:
-    """Bisect until no edge is longer than `length`. Returns cells, their origins and their shares.
+def bisect_longest(corners: Floats, most: int) -> tuple[Floats, Ints, Floats]:
+    """Bisect the longest edges of all, to at most `most` cells. Returns cells, origins and shares.
 
-    Whether an edge is cut depends on that edge alone, so neighbours end with the same vertices.
+    Each stage cuts every edge above some length, so neighbours end with the same vertices.
     """
-    origin, share = np.arange(len(corners)), 1.0
-    done = []
-    while len(corners):
-        long = longest_edges(corners)[2] > length
-        done.append((corners[~long], origin[~long], np.full((~long).sum(), share)))
-        corners, origin, share = np.concatenate(bisect(corners[long])), np.tile(origin[long], 2), share / 2
-    cells, origins, shares = (np.concatenate(column) for column in zip(*done, strict=True))
-    order = np.argsort(origins, kind="stable")
-    return cells[order], origins[order], shares[order]
+    present = (corners, np.arange(len(corners)), np.ones(len(corners)), longest_edges(corners)[2])
+    done = present
+    limit = STAGE * present[3].max()
+    while limit > 1e-9:
+        corners, origin, share, length = present
+        long = np.flatnonzero(length > limit)
+        if len(corners) + len(long) > most:
+            break
+        if len(long):
+            halves = bisect(corners[long])
+            first = long + np.arange(len(long))
+            present = corners, origin, share, length = tuple(np.insert(a, long, a[long], 0) for a in present)
+            for index, half in zip((first, first + 1), halves, strict=True):
+                corners[index], length[index], share[index] = half, longest_edges(half)[2], share[index] / 2
+        else:
+            done, limit = present, STAGE * length.max()
+    return done[:3]
 
 
 @step

@@ -32,7 +32,7 @@ class Effort(NamedTuple):
     @classmethod
     def by_default(cls, problem: Problem) -> "Effort":
         elements, most = problem.mover.size + problem.carrier.size, cls.within_memory(problem)
-        return cls(min(200_000 + 8 * elements, most.transported), min(60_000 + 3 * elements // 2, most.matched))
+        return cls(min(200_000 + 8 * elements, most.transported), min(45_000 + 11 * problem.mover.size // 10, most.matched))
 
 
 def is_solved_exactly(problem: Problem) -> bool:
@@ -67,8 +67,8 @@ def _next_step(
             return cells.step
         near = cells.forecast(max(16_384, elements, size)) > 0.04
         return matches.step if near or size > max(65_536, 2 * elements) else cells.step
-    # A round of matching takes about as long as transport between four times as many cells.
-    rival_size = cells.max_cells if matches.exhausted else 4 * matches.next_size
-    if cells.forecast(rival_size, bracket.upper) < (1.5 if matches.exhausted else 0.7) * bracket.gap:
+    # A round of matching takes about as long as transport between as many cells.
+    rival_size = cells.max_cells if matches.exhausted else matches.next_size
+    if 2 * cells.forecast(rival_size, bracket.upper) < 0.7 * bracket.gap:
         return cells.step
     return None if matches.exhausted else matches.step

@@ -1,0 +1,1 @@
+"""The greedy matcher: affine maps between pieces of two nearby shapes of one dimension."""

@@ -1,0 +1,158 @@
+"""Which cells may be matched, and in what order.
+
+The mover's cells are first put somewhere near the carrier: their *images*. A pair is matched along
+the image's normal. Images only choose the maps; costs are measured from where the cells really are.
+"""
+
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+from rtree.index import Index, Property
+
+from trimesh_emd.arrays import Floats, Ints
+from trimesh_emd.geometry.measure import barycentric_gradients, volumes
+from trimesh_emd.geometry.small_matrix import invert, is_beyond_a_facet
+from trimesh_emd.runtime.jit import kernel, step, unrolled
+from trimesh_emd.runtime.workers import Workers
+
+# Barycentric coordinates this close to 0 are on the facet.
+ON_FACET = 1e-11
+# How far from its image a cell looks for partners, as a share of the image's extent.
+REACH = 0.08
+LEAST_COSINE = 0.3
+MOST_AXES = 6
+BATCH = 2048
+
+
+class Overlay(NamedTuple):
+    """The two sets of simplices that are laid over each other."""
+
+    images: Floats
+    gradients: Floats  # of the images' barycentric coordinates
+    carrier: Floats
+    axis_tag: tuple[int, ...]
+    corner_tag: tuple[int, ...]
+
+    @classmethod
+    def of(cls, images: Floats, carrier: Floats) -> "Overlay":
+        _, count, d = images.shape
+        common = (3,) if count == d == 3 else ()
+        return cls(images, barycentric_gradients(images), carrier, unrolled(d, common), unrolled(count, common))
+
+
+@step
+def corner_count(overlay: Overlay) -> int:
+    return len(overlay.corner_tag) or overlay.images.shape[1]
+
+
+@step
+def axis_count(overlay: Overlay) -> int:
+    return len(overlay.axis_tag) or overlay.images.shape[2]
+
+
+@step
+def project(overlay: Overlay, mover: int, carrier: int, to_mover: Floats) -> None:
+    """Row j of `to_mover` becomes the carrier cell's corner j in the image's barycentric coordinates."""
+    for j in range(corner_count(overlay)):
+        rest = 1.0
+        for i in range(1, corner_count(overlay)):
+            coordinate = 0.0
+            for a in range(axis_count(overlay)):
+                offset = overlay.carrier[carrier, j, a] - overlay.images[mover, 0, a]
+                coordinate += overlay.gradients[mover, i, a] * offset
+            to_mover[j, i] = coordinate
+            rest -= coordinate
+        to_mover[j, 0] = rest
+
+
+def nearby_pairs(overlay: Overlay, detour: Floats, workers: Workers) -> tuple[Ints, Ints]:
+    """Mover and carrier cells that overlap in projection, nearest first.
+
+    `detour` counts as extra distance for each mover cell. Distances are ranked only to within a
+    factor of 4, which keeps neighbours together in memory.
+    """
+    images, carrier = overlay.images, overlay.carrier
+    low, high, carrier_low, carrier_high = *_boxes(images), *_boxes(carrier)
+    reach = REACH * (high - low).max(axis=1)
+    index = _index(low - reach[:, None], high + reach[:, None], axes := _widest_axes(carrier_low, carrier_high))
+    image_volume, carrier_volume = volumes(images), volumes(carrier)
+    count = images.shape[1]
+    # Fans of slivers can overlap each other without end. What is not matched is still transported.
+    allowance = 4**count * (len(images) + len(carrier)) + 4_000_000
+    found = []
+    for start in range(0, len(carrier), BATCH):
+        workers.check_clock()
+        batch = slice(start, start + BATCH)
+        mover, hits = index.intersection_v(*(np.ascontiguousarray(b[batch, axes]) for b in (carrier_low, carrier_high)))
+        partner = start + np.repeat(np.arange(len(hits)), hits.astype(np.int64))
+        height = np.empty(len(mover))
+        _heights(overlay, mover, partner, image_volume, carrier_volume, np.empty((3, count, count)), height)
+        near = height <= 3 * reach[mover]
+        found.append((mover[near], partner[near], height[near]))
+        if (allowance := allowance - len(mover)) < 0:
+            break
+    mover, partner, height = (np.concatenate(column) for column in zip(*found, strict=True))
+    rank = (np.log2(height + detour[mover] + 1e-13) // 2).astype(np.int8)
+    order = np.argsort(rank, kind="stable")
+    return mover[order], partner[order]
+
+
+def _boxes(corners: Floats) -> tuple[Floats, Floats]:
+    by_corner = list(corners.swapaxes(0, 1))
+    return np.minimum.reduce(by_corner), np.maximum.reduce(by_corner)
+
+
+def _widest_axes(low: Floats, high: Floats) -> Ints:
+    """rtree needs at least two axes, and slows with many."""
+    widest = np.argsort(low.min(axis=0) - high.max(axis=0), kind="stable")
+    return np.resize(widest, np.clip(len(widest), 2, MOST_AXES))
+
+
+def _index(low: Floats, high: Floats, axes: Ints) -> Index:
+    small_nodes = Property(
+        dimension=len(axes), leaf_capacity=16, index_capacity=16, fill_factor=0.9, near_minimum_overlap_factor=8
+    )
+    boxes = (np.arange(len(low)), np.ascontiguousarray(low[:, axes]), np.ascontiguousarray(high[:, axes]))
+    return Index(boxes, properties=small_nodes)
+
+
+@kernel
+def _heights(
+    overlay: Overlay,
+    movers: Ints,
+    carriers: Ints,
+    image_volume: Floats,
+    carrier_volume: Floats,
+    matrices: Floats,
+    heights: Floats,
+) -> None:
+    """The distance between the two cells of each pair, about where they overlap; inf if they do not."""
+    count = corner_count(overlay)
+    to_mover, to_carrier, spare = matrices[0], matrices[1], matrices[2]
+    for pair in range(len(movers)):
+        mover, carrier = movers[pair], carriers[pair]
+        heights[pair] = np.inf
+        project(overlay, mover, carrier, to_mover)
+        if is_beyond_a_facet(to_mover, count, ON_FACET):
+            continue
+        shadow = invert(to_mover, to_carrier, spare, count) * image_volume[mover]
+        if not shadow > LEAST_COSINE * carrier_volume[carrier] or is_beyond_a_facet(to_carrier, count, ON_FACET):
+            continue
+        weights, total = spare[0], 0.0  # the point of the carrier cell nearest under the image's centre
+        for j in range(count):
+            weight = 0.0
+            for i in range(count):
+                weight += to_carrier[i, j]
+            weights[j] = max(weight, 0.0)
+            total += weights[j]
+        square = 0.0
+        for a in range(axis_count(overlay)):
+            offset = 0.0
+            for j in range(count):
+                above = overlay.carrier[carrier, j, a]
+                for i in range(count):
+                    above -= to_mover[j, i] * overlay.images[mover, i, a]
+                offset += weights[j] * above
+            square += offset * offset
+        heights[pair] = sqrt(square) / total

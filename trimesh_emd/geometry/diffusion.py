@@ -1,0 +1,51 @@
+"""Approximate solutions of the sparse, symmetric systems that steer the heuristics."""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from trimesh_emd.arrays import Floats
+from trimesh_emd.runtime.workers import Workers
+
+DIRECT_SIZE = 4000
+MAX_ITERATIONS = 30
+TOLERANCE = 3e-3
+
+
+class DiffusionSolver:
+    """Conjugate gradients with algebraic multigrid, which is a direct solver on small systems."""
+
+    def __init__(self, matrix: csr_array, workers: Workers) -> None:
+        from pyamg import smoothed_aggregation_solver  # slow to import, and most jobs never get here
+
+        diagonal = matrix.diagonal()
+        self._matrix = csr_array(matrix + diags_array(1e-10 * diagonal + 1e-14 * diagonal.mean() + 1e-100))
+        self._workers = workers
+        self._cycle = smoothed_aggregation_solver(
+            self._matrix,
+            smooth=("jacobi", {"weighting": "local"}),  # the default draws from numpy's global generator
+            presmoother=("gauss_seidel", {"sweep": "forward"}),
+            postsmoother=("gauss_seidel", {"sweep": "backward"}),
+            improve_candidates=None,
+            max_coarse=DIRECT_SIZE,
+            coarse_solver=("splu", {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0}),
+        ).aspreconditioner()
+
+    def solve(self, load: Floats) -> Floats:
+        """By hand, as scipy's version sums through BLAS, whose last bits depend on its threads."""
+        solution, residual, direction = np.zeros_like(load), load.copy(), np.zeros_like(load)
+        first = energy = 0.0
+        for _ in range(MAX_ITERATIONS):
+            self._workers.check_clock()
+            correction = self._cycle @ residual
+            previous, energy = energy, float((residual * correction).sum())
+            first = first or energy
+            if not energy > TOLERANCE**2 * first:
+                break
+            direction = correction + (energy / previous if previous else 0.0) * direction
+            response = self._matrix @ direction
+            curvature = float((direction * response).sum())
+            if not curvature > 0:
+                break
+            solution += energy / curvature * direction
+            residual -= energy / curvature * response
+        return solution
