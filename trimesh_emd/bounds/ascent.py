@@ -34,7 +34,7 @@ MAX_STEPS = int(E_('MX',40))
 # The share of the learnt curvature that each step keeps.
 RETENTION = 0.7
 # Climbing ends when a step promises less than this share of what separates the bounds.
-PLATEAU = E_('PL',0.01)
+PLATEAU = E_('PL',0.02)
 
 
 class Trial(NamedTuple):

@@ -15,14 +15,13 @@ import numpy as np
 
 from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.bounds.potential import Envelope
-from trimesh_emd.geometry.box_tree import BoxTree, Descent, axis_count, corner_count, is_leaf, node_bound
+from trimesh_emd.geometry.box_tree import BoxTree, axis_count, corner_count
+from trimesh_emd.geometry.descent import Descent, box_bound, take_box
 from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.geometry.refraction import Refraction, least_term, refract, support, try_cell
 from trimesh_emd.geometry.subdivide import longest_edge, split_edge
 from trimesh_emd.runtime.jit import kernel, routine, step, unrolled
 from trimesh_emd.runtime.workers import Workers
-import os
-CUT=int(os.environ.get('CUT',1))
 
 MAX_DEPTH = 48
 MAX_RIVALS = 192
@@ -88,22 +87,20 @@ def mean_from_below(
     cells = cells.bisected(cells.mass * 256)  # keeps each slice of work short
     tree, means = envelope.tree, np.empty(cells.size)
     smallest = 1 / (max_parts * cells.mass)
-    st=np.zeros((cells.size,3))
     workers.each(
         lambda a, b: _means(
             tree, envelope.ceiling, cells.corners[a:b], tolerance, smallest[a:b],
-            Scratch.of(tree, cells.dim + 1), means[a:b], st[a:b]
+            Scratch.of(tree, cells.dim + 1), means[a:b],
         ),
         cells.size,
         min(cells.size // 64, 512),
     )  # fmt: skip
-    if os.environ.get('V'): print('      integ tol',tolerance,'cells',st[:,0].sum(),'rivals',st[:,2].sum()/st[:,0].sum(),'loss',st[:,1]@cells.mass)
     return float((cells.mass * means).sum()) - MAX_DEPTH * TIE
 
 
 @kernel
 def _means(
-    tree: BoxTree, ceiling: float, corners: Floats, tolerance: float, smallest: Floats, s: Scratch, means: Floats, st: Floats
+    tree: BoxTree, ceiling: float, corners: Floats, tolerance: float, smallest: Floats, s: Scratch, means: Floats
 ) -> None:
     d, count = axis_count(tree), _count(s)
     leader = -1
@@ -120,15 +117,12 @@ def _means(
             central, leader = _lead(tree, ceiling, top, leader, s)
             _lower_floor(tree, top, leader, tolerance if divisible else np.inf, s)
             bound = _mean(s.floor, count)
-            st[simplex,0]+=1
-            st[simplex,2]+=s.last_rival[top]-s.first_rival[top]
             loss = _loss(tree, ceiling, top, central, bound, tolerance, s)
             if divisible and loss > tolerance:
                 _split(tree, ceiling, top, s)
                 top += 1
             else:
                 total += s.share[top] * bound
-                st[simplex,1]+=s.share[top]*loss
                 top -= 1
         means[simplex] = total
 
@@ -199,12 +193,12 @@ def _lower_floor(tree: BoxTree, top: int, leader: int, tolerance: float, s: Scra
         kept += 1
     listed = s.first_rival[top] != WHOLE_TREE
     start, stop = (s.first_rival[top], first) if listed else (0, 0)
-    s.descent.nodes[0], pending = 1, 0 if listed else 1
-    while start < stop or pending:
+    depth, searching = -1, not listed
+    while start < stop or searching:
         # Without a list to make, a term only has to be kept from going below the floor.
         crowded = kept == first + MAX_RIVALS
         level = s.floor if crowded else s.roof
-        if crowded and not listed and _mean(s.tangent, _count(s)) - _mean(s.floor, _count(s)) > 2 * tolerance:
+        if crowded and _mean(s.tangent, _count(s)) - _mean(s.floor, _count(s)) > 2 * tolerance:
             s.floor[0] = -np.inf
             break
         if start < stop:
@@ -213,16 +207,9 @@ def _lower_floor(tree: BoxTree, top: int, leader: int, tolerance: float, s: Scra
             if cell != leader and _undercuts(tree, top, cell, level, s) and not crowded:
                 s.rivals[kept] = cell
                 kept += 1
-            continue
-        pending -= 1
-        node = s.descent.nodes[pending]
-        if _node_clears(tree, top, node, level, s):
-            continue
-        if is_leaf(tree, node):
-            start, stop = tree.start[node], tree.stop[node]
         else:
-            s.descent.nodes[pending], s.descent.nodes[pending + 1] = 2 * node + 1, 2 * node
-            pending += 2
+            start, stop, depth = _next_leaf_below(tree, top, depth, level, s)
+            searching = depth >= 0
     if kept < first + MAX_RIVALS:
         s.first_rival[top], s.last_rival[top] = first, kept
 
@@ -236,15 +223,27 @@ def _clears(plane: Floats, level: Floats, count: int) -> bool:
 
 
 @step
-def _node_clears(tree: BoxTree, top: int, node: int, level: Floats, s: Scratch) -> bool:
-    bound = node_bound(tree, node, s.centre, 0.0, s.descent.local, s.descent.ray)
-    for a in range(axis_count(tree)):
-        total = 0.0
-        for i in range(axis_count(tree)):
-            total += s.descent.ray[i] * tree.axes[node, i, a]
-        s.probe[a] = total
-    _extend(tree, top, bound, s.probe, s, s.plane)
-    return _clears(s.plane, level, _count(s))
+def _next_leaf_below(tree: BoxTree, top: int, depth: int, level: Floats, s: Scratch) -> tuple[int, int, int]:
+    """Like `next_leaf`, for the boxes whose terms may go below `level` anywhere on the top simplex."""
+    margins, group = s.descent.bounds, 0 if depth < 0 else -1
+    while True:
+        if group >= 0:
+            depth += 1
+            s.descent.group[depth] = group
+            for lane in range(margins.shape[1]):
+                margins[depth, lane] = np.inf
+            for c in range(len(level)):
+                corner, height = s.simplices[top, c], level[c]
+                for lane in range(margins.shape[1]):
+                    margin = box_bound(tree, s.descent, group, lane, s.centre, corner, 0.0) - height
+                    margins[depth, lane] = min(margins[depth, lane], margin)
+        depth, lane = take_box(s.descent, depth, -TIE)
+        if depth < 0:
+            return 0, 0, depth
+        parent = s.descent.group[depth]
+        group = tree.children[parent, lane]
+        if not group:
+            return tree.start[parent, lane], tree.stop[parent, lane], depth
 
 
 @step
@@ -291,7 +290,8 @@ def _loss(
 
 @step
 def _split(tree: BoxTree, ceiling: float, top: int, s: Scratch) -> None:
-    i, j, t = _find_kink(tree, ceiling, top, s)
+    # Between points the kinks are curved, and cutting along them gains nothing over halving.
+    i, j, t = _find_kink(tree, ceiling, top, s) if corner_count(tree) > 1 else (0, 0, 0.0)
     if not 0.02 < t < 0.98:
         i, j = longest_edge(s.simplices[top], _count(s), axis_count(tree))
         t = 0.5
@@ -311,7 +311,7 @@ def _find_kink(tree: BoxTree, ceiling: float, top: int, s: Scratch) -> tuple[int
         if abs(s.exact[top, c] - s.tangent[c]) > miss:
             worst, miss = c, abs(s.exact[top, c] - s.tangent[c])
     crowded = s.first_rival[top] == WHOLE_TREE or s.last_rival[top] - s.first_rival[top] > 16
-    if not CUT or crowded or miss < _mean(s.tangent, count) - _mean(s.floor, count):
+    if crowded or miss < _mean(s.tangent, count) - _mean(s.floor, count):
         return 0, 0, 0.0
     for a in range(axis_count(tree)):  # just inside, since the corner may lie on an earlier cut
         s.probe[a] = s.simplices[top, worst, a] + 0.02 * (s.centre[a] - s.simplices[top, worst, a])

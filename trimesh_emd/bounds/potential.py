@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trimesh_emd.arrays import Floats, Ints
-from trimesh_emd.geometry.box_tree import BoxTree, Descent, corner_count, with_values
+from trimesh_emd.geometry.box_tree import BoxTree, corner_count, with_values
+from trimesh_emd.geometry.descent import Descent
 from trimesh_emd.geometry.refraction import Refraction, least_term
 from trimesh_emd.runtime.jit import kernel
 from trimesh_emd.runtime.workers import Workers

@@ -1,11 +1,12 @@
 """A tree of oriented boxes over cells that carry values, to search for min over y of φ(y) + |x − y|.
 
 Where mass travels far, φ has a slope near 1, and "least φ plus distance to the box" prunes
-nothing. So each node holds an affine function below φ. Boxes follow the principal axes, so that
-they are flat where the cells lie on a surface.
+nothing. So each box holds an affine function below φ. Boxes follow the principal axes, so that
+they are flat where the cells lie on a surface. Siblings come in groups of 16, stored side by side,
+so that the processor bounds several at once. No library offers these bounds.
 """
 
-from math import ceil, log2, sqrt
+from math import ceil, log2
 from typing import NamedTuple
 
 import numpy as np
@@ -14,21 +15,23 @@ from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.geometry.kd_order import kd_order
 from trimesh_emd.runtime.jit import kernel, step, unrolled
 
-STACK_SIZE = 64
+LANE_BITS = 4
+LANES = 1 << LANE_BITS
 
 
 class BoxTree(NamedTuple):
-    """Node 1 is the root, node i has children 2i and 2i + 1, and the upper half are leaves."""
+    """A box is a lane of a group: the first and last axes of the arrays. Group 0 covers everything."""
 
     order: Ints  # the input index of each cell; cells are stored in tree order
     corners: Floats  # (n, k+1, d)
     values: Floats  # (n, k+1) φ at the corners
-    start: Ints  # each node's range of cells
+    start: Ints  # each box's range of cells
     stop: Ints
-    centre: Floats
-    axes: Floats  # (nodes, d, d), orthonormal rows
-    half: Floats  # half widths along the axes
-    floor: Floats  # φ(y) ≥ floor + slope · axes (y − centre)
+    children: Ints  # the group inside each box, or 0 for a leaf
+    axes: Floats  # (groups, d, d, lanes), orthonormal rows
+    middle: Floats  # (groups, d, lanes) along the axes
+    half: Floats  # half widths
+    floor: Floats  # φ(y) ≥ floor + slope · (axes y − middle); inf for an unused lane
     slope: Floats
     axis_tag: tuple[int, ...]
     corner_tag: tuple[int, ...]
@@ -38,35 +41,50 @@ def build_tree(corners: Floats) -> BoxTree:
     """The tree over (n, k+1, d) cells, with φ = 0."""
     count, corner_count, d = corners.shape
     order = kd_order(np.einsum("ncd->nd", corners))
-    leaf_size = max((12 if corner_count == 1 else 4), 2 * d - 2)
-    nodes = 2 << max(ceil(log2(count / leaf_size)), 0)
+    start, stop, children = _ranges(count, leaf_size=max(12 if corner_count == 1 else 2, 4 * d - 12))
+    groups = len(start)
     tree = BoxTree(
         order=order,
         corners=corners[order],
         values=np.zeros((count, corner_count)),
-        start=np.zeros(nodes, np.int64),
-        stop=np.full(nodes, count),
-        centre=np.zeros((nodes, d)),
-        axes=np.zeros((nodes, d, d)),
-        half=np.zeros((nodes, d)),
-        floor=np.zeros(nodes),
-        slope=np.zeros((nodes, d)),
+        start=start,
+        stop=stop,
+        children=children,
+        axes=np.zeros((groups, d, d, LANES)),
+        middle=np.zeros((groups, d, LANES)),
+        half=np.zeros((groups, d, LANES)),
+        floor=np.where(start < stop, 0.0, np.inf),
+        slope=np.zeros((groups, d, LANES)),
         axis_tag=unrolled(d, (3,)),
         corner_tag=unrolled(corner_count, (1, 3) if d == 3 else ()),
     )
-    _find_scatter(tree)
-    tree.axes[:] = np.linalg.eigh(tree.axes)[1].transpose(0, 2, 1)
-    _fit_boxes(tree, np.empty(d))
+    scatter = np.zeros((groups, LANES, d, d))
+    _find_scatter(tree, scatter, np.empty(d))
+    tree.axes[:] = np.linalg.eigh(scatter)[1].transpose(0, 3, 2, 1)
+    _fit_boxes(tree)
     return tree
 
 
 def with_values(tree: BoxTree, values: Floats) -> BoxTree:
     """The same boxes with φ given at the corners, (n, k+1), in input order."""
-    tree = tree._replace(
-        values=values[tree.order], floor=np.empty_like(tree.floor), slope=np.zeros_like(tree.slope)
-    )
-    _fit_floors(tree, np.empty(tree.centre.shape[1]))
+    tree = tree._replace(values=values[tree.order], floor=tree.floor.copy(), slope=np.zeros_like(tree.slope))
+    _fit_floors(tree, np.empty(tree.corners.shape[2]))
     return tree
+
+
+def _ranges(count: int, leaf_size: int) -> tuple[Ints, Ints, Ints]:
+    """Start, stop and children of every box: each level halves the kd order four more times."""
+    depth = max(ceil(log2(count / leaf_size)), 0)
+    cuts, levels = np.array([0, count]), []
+    for halvings in range(depth + 1):
+        if (depth - halvings) % LANE_BITS == 0 and (halvings or not depth):
+            levels.append(np.pad([cuts[:-1], cuts[1:]], ((0, 0), (0, -(len(cuts) - 1) % LANES))))
+        cuts = np.insert(cuts, np.arange(1, len(cuts)), (cuts[:-1] + cuts[1:]) // 2)
+    start, stop = np.concatenate(levels, axis=1)
+    inner = np.arange(len(start)) < len(start) - levels[-1].shape[1]
+    inner[: LANES] &= stop[:LANES] > 0
+    children = np.cumsum(inner) * inner
+    return start.reshape(-1, LANES), stop.reshape(-1, LANES), children.reshape(-1, LANES)
 
 
 @step
@@ -80,158 +98,79 @@ def corner_count(tree: BoxTree) -> int:
 
 
 @step
-def is_leaf(tree: BoxTree, node: int) -> bool:
-    return 2 * node >= len(tree.start)
-
-
-@step
-def node_bound(tree: BoxTree, node: int, x: Floats, lift: float, local: Floats, ray: Floats) -> float:
-    """A lower bound on φ(y) + √(|x − y|² + lift) over the node's cells.
-
-    For any |w| ≤ 1, |x − y| ≥ w · (x − y), which is linear in y and so least at a corner of the
-    box. `ray` receives w along the node's axes: the slope of φ where the best y seems to be inside
-    the box, and the rest of its length towards x.
-    """
-    outside = lift
-    for i in range(axis_count(tree)):
-        local[i] = along = _along(tree, node, i, x)
-        outside += max(abs(along) - tree.half[node, i], 0.0) ** 2
-    reach = sqrt(outside)
-
-    sloped, away = 0.0, lift
-    for i in range(axis_count(tree)):
-        foot, half = local[i] - tree.slope[node, i] * reach, tree.half[node, i]
-        inside = abs(foot) < half
-        ray[i] = offset = 0.0 if inside else local[i] - (half if foot > 0 else -half)
-        sloped += tree.slope[node, i] ** 2 if inside or offset == 0.0 else 0.0
-        away += offset * offset
-    shrink = 1 / sqrt(sloped) if sloped > 1 else 1.0
-    stretch = sqrt(max(1 - sloped, 0.0) / (away + 1e-300))
-
-    bound = tree.floor[node] + stretch * lift
-    for i in range(axis_count(tree)):
-        ray[i] = w = shrink * tree.slope[node, i] if ray[i] == 0.0 else stretch * ray[i]
-        bound += w * local[i] - abs(tree.slope[node, i] - w) * tree.half[node, i]
-    return bound
-
-
-class Descent(NamedTuple):
-    """Scratch space for one thread's depth-first searches."""
-
-    nodes: Ints
-    bounds: Floats
-    local: Floats
-    ray: Floats
-
-    @classmethod
-    def of(cls, tree: BoxTree) -> "Descent":
-        d = tree.centre.shape[1]
-        return cls(np.empty(STACK_SIZE, np.int64), np.empty(STACK_SIZE), np.empty(d), np.empty(d))
-
-
-@step
-def begin_descent(descent: Descent) -> int:
-    descent.nodes[0], descent.bounds[0] = 1, -np.inf
-    return 1
-
-
-@step
-def next_leaf(
-    tree: BoxTree, descent: Descent, pending: int, x: Floats, lift: float, ceiling: float
-) -> tuple[int, int]:
-    """The next leaf that may hold a term below `ceiling` (0 if none), and the new stack height."""
-    while pending:
-        pending -= 1
-        node = descent.nodes[pending]
-        if descent.bounds[pending] >= ceiling:
-            continue
-        if is_leaf(tree, node):
-            return node, pending
-        for child in range(2):
-            descent.nodes[pending + child] = 2 * node + child
-            descent.bounds[pending + child] = node_bound(
-                tree, 2 * node + child, x, lift, descent.local, descent.ray
-            )
-        left, right = descent.bounds[pending], descent.bounds[pending + 1]
-        if left < right:
-            descent.nodes[pending], descent.nodes[pending + 1] = 2 * node + 1, 2 * node
-            descent.bounds[pending], descent.bounds[pending + 1] = right, left
-        pending += 2
-    return 0, 0
-
-
-@step
-def _along(tree: BoxTree, node: int, axis: int, point: Floats) -> float:
+def along(tree: BoxTree, group: int, lane: int, axis: int, vector: Floats) -> float:
+    """The part of a vector along one of a box's axes."""
     total = 0.0
     for a in range(axis_count(tree)):
-        total += tree.axes[node, axis, a] * (point[a] - tree.centre[node, a])
+        total += tree.axes[group, axis, a, lane] * vector[a]
     return total
 
 
 @kernel
-def _find_scatter(tree: BoxTree) -> None:
-    """Set each node's range and mean, and leave the scatter matrix of its corners in `axes`."""
-    for node in range(1, len(tree.start)):
-        start, stop = tree.start[node], tree.stop[node]
-        if not is_leaf(tree, node):
-            tree.start[2 * node], tree.stop[2 * node + 1] = start, stop
-            tree.stop[2 * node] = tree.start[2 * node + 1] = (start + stop) // 2
-        centre = tree.centre[node]
+def _find_scatter(tree: BoxTree, scatter: Floats, mean: Floats) -> None:
+    """The lower triangle of the scatter matrix of a sample of each box's corners."""
+    for box in range(tree.start.size):
+        group, lane = box // LANES, box % LANES
+        start, stop = tree.start[group, lane], tree.stop[group, lane]
+        sample = range(start, stop, 1 + (stop - start) // 256)
         for a in range(axis_count(tree)):
-            total = 0.0
-            for cell in range(start, stop):
+            total = count = 0.0
+            for cell in sample:
                 for c in range(corner_count(tree)):
                     total += tree.corners[cell, c, a]
-            centre[a] = total / ((stop - start) * corner_count(tree))
-        for cell in range(start, stop, 1 + (stop - start) // 256):
+                    count += 1
+            mean[a] = total / max(count, 1.0)
+        for cell in sample:
             for c in range(corner_count(tree)):
                 y = tree.corners[cell, c]
                 for a in range(axis_count(tree)):
                     for b in range(a + 1):
-                        tree.axes[node, a, b] += (y[a] - centre[a]) * (y[b] - centre[b])
+                        scatter[group, lane, a, b] += (y[a] - mean[a]) * (y[b] - mean[b])
 
 
 @kernel
-def _fit_boxes(tree: BoxTree, middle: Floats) -> None:
-    for node in range(1, len(tree.start)):
+def _fit_boxes(tree: BoxTree) -> None:
+    for box in range(tree.start.size):
+        group, lane = box // LANES, box % LANES
         for i in range(axis_count(tree)):
             low, high = np.inf, -np.inf
-            for cell in range(tree.start[node], tree.stop[node]):
+            for cell in range(tree.start[group, lane], tree.stop[group, lane]):
                 for c in range(corner_count(tree)):
-                    along = _along(tree, node, i, tree.corners[cell, c])
-                    low, high = min(low, along), max(high, along)
-            middle[i], tree.half[node, i] = (low + high) / 2, (high - low) / 2
-        for i in range(axis_count(tree)):
-            for a in range(axis_count(tree)):
-                tree.centre[node, a] += middle[i] * tree.axes[node, i, a]
+                    z = along(tree, group, lane, i, tree.corners[cell, c])
+                    low, high = min(low, z), max(high, z)
+            if low <= high:
+                tree.middle[group, i, lane], tree.half[group, i, lane] = (low + high) / 2, (high - low) / 2
 
 
 @kernel
 def _fit_floors(tree: BoxTree, gradient: Floats) -> None:
     """Least-squares slopes on a sample, then the highest floor that stays below every corner."""
-    for node in range(1, len(tree.start)):
-        start, stop = tree.start[node], tree.stop[node]
+    for box in range(tree.start.size):
+        group, lane = box // LANES, box % LANES
+        start, stop = tree.start[group, lane], tree.stop[group, lane]
         for a in range(axis_count(tree)):
             gradient[a] = 0.0
+        at_middle = 0.0
         for i in range(axis_count(tree)):
             count = sum_z = sum_zz = sum_v = sum_zv = 0.0
             for cell in range(start, stop, 1 + (stop - start) // 128):
                 for c in range(corner_count(tree)):
-                    z, value = _along(tree, node, i, tree.corners[cell, c]), tree.values[cell, c]
+                    z = along(tree, group, lane, i, tree.corners[cell, c]) - tree.middle[group, i, lane]
                     count += 1
                     sum_z += z
                     sum_zz += z * z
-                    sum_v += value
-                    sum_zv += z * value
+                    sum_v += tree.values[cell, c]
+                    sum_zv += z * tree.values[cell, c]
             slope = (count * sum_zv - sum_z * sum_v) / (abs(count * sum_zz - sum_z * sum_z) + 1e-28)
-            tree.slope[node, i] = slope = min(max(slope, -1.0), 1.0)
+            tree.slope[group, i, lane] = slope = min(max(slope, -1.0), 1.0)
+            at_middle += slope * tree.middle[group, i, lane]
             for a in range(axis_count(tree)):
-                gradient[a] += slope * tree.axes[node, i, a]
+                gradient[a] += slope * tree.axes[group, i, a, lane]
         floor = np.inf
         for cell in range(start, stop):
             for c in range(corner_count(tree)):
                 rest = tree.values[cell, c]
                 for a in range(axis_count(tree)):
-                    rest -= gradient[a] * (tree.corners[cell, c, a] - tree.centre[node, a])
+                    rest -= gradient[a] * tree.corners[cell, c, a]
                 floor = min(floor, rest)
-        tree.floor[node] = floor
+        tree.floor[group, lane] = floor + at_middle

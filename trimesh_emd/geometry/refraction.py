@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trimesh_emd.arrays import Floats, Ints
-from trimesh_emd.geometry.box_tree import BoxTree, Descent, axis_count, begin_descent, corner_count, next_leaf
+from trimesh_emd.geometry.box_tree import BoxTree, axis_count, corner_count
+from trimesh_emd.geometry.descent import Descent, next_leaf
 from trimesh_emd.runtime.jit import routine, step
 
 # Below this height the direction from the foot to x is rounding.
@@ -85,7 +86,7 @@ def try_cell(
 ) -> tuple[float, int]:
     """The lesser of a cell's term and the least so far, with its cell. Keeps `best_ray` and
     `best_weights` in step."""
-    if corner_count(tree) > 1 and best >= 0 and support(tree, cell, x, work.best_ray) >= least - 1e-15:
+    if corner_count(tree) > 1 and best >= 0 and _is_plainly_above(tree, cell, x, least - 1e-15, work):
         return least, best
     value = refract(tree, cell, x, least, work)
     if value >= least:
@@ -102,17 +103,33 @@ def least_term(
     tree: BoxTree, x: Floats, ceiling: float, hint: int, descent: Descent, work: Refraction
 ) -> tuple[float, int]:
     """The least term at x over all cells, and its cell; or `ceiling` and −1. `hint` is tried first."""
-    least, best = ceiling, -1
-    pending = begin_descent(descent)
+    least, best, level = ceiling, -1, -1
     start, stop = max(hint, 0), hint + 1
     while True:
         for cell in range(start, stop):
             if cell != best:
                 least, best = try_cell(tree, cell, x, least, best, work)
-        leaf, pending = next_leaf(tree, descent, pending, x, 0.0, least - 1e-15)
-        if not leaf:
+        start, stop, level = next_leaf(tree, descent, level, x, 0.0, least - 1e-15)
+        if level < 0:
             return least, best
-        start, stop = tree.start[leaf], tree.stop[leaf]
+
+
+@step
+def _is_plainly_above(tree: BoxTree, cell: int, x: Floats, level: float, work: Refraction) -> bool:
+    """Two guesses at the cell's ray that cost less than finding it: the best so far, and from its centre."""
+    if support(tree, cell, x, work.best_ray) >= level:
+        return True
+    square = 1e-300
+    for a in range(axis_count(tree)):
+        offset = 0.0
+        for c in range(corner_count(tree)):
+            offset += x[a] - tree.corners[cell, c, a]
+        work.normal[a] = offset
+        square += offset * offset
+    inverse = 1 / sqrt(square)
+    for a in range(axis_count(tree)):
+        work.normal[a] *= inverse
+    return support(tree, cell, x, work.normal) >= level
 
 
 @routine

@@ -25,13 +25,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 PACKAGE_PARENT = Path(__file__).parents[2]
 
+# Fused multiply-adds are allowed; assuming that nothing is NaN or infinite is not.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}, "_nrt": False, "no_cfunc_wrapper": True}
+
 # Each is called whenever a kernel is about to be compiled, not loaded.
 compile_listeners: list[Callable[[], None]] = []
 
 
 def kernel(function: Function) -> Function:
     """Compile, on first use, a function that Python calls. The machine code is cached on disk."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
         try:
             dispatcher._cache = _KernelCache(function)
@@ -52,7 +55,7 @@ def routine(function: Function) -> Function:
 
 def _internal(function: Function, inlined: bool) -> Function:
     dispatcher = numba.njit(
-        error_model="numpy", _nrt=False, forceinline=inlined, no_cpython_wrapper=True, no_cfunc_wrapper=True
+        **OPTIONS, forceinline=inlined, no_cpython_wrapper=True
     )(function)
     if not numba.config.DISABLE_JIT:
         # Otherwise every integer literal and width among the arguments is compiled separately.

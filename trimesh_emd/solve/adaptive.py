@@ -32,7 +32,8 @@ class Effort(NamedTuple):
     @classmethod
     def by_default(cls, problem: Problem) -> "Effort":
         elements, most = problem.mover.size + problem.carrier.size, cls.within_memory(problem)
-        return cls(min(200_000 + 8 * elements, most.transported), min(45_000 + 11 * problem.mover.size // 10, most.matched))
+        transported = 100_000 + elements if problem.carrier.dim == problem.mover.dim > 0 else 200_000 + 8 * elements
+        return cls(min(transported, most.transported), min(45_000 + 11 * problem.mover.size // 10, most.matched))
 
 
 def is_solved_exactly(problem: Problem) -> bool:
@@ -69,6 +70,6 @@ def _next_step(
         return matches.step if near or size > max(65_536, 2 * elements) else cells.step
     # A round of matching takes about as long as transport between as many cells.
     rival_size = cells.max_cells if matches.exhausted else matches.next_size
-    if 2 * cells.forecast(rival_size, bracket.upper) < 0.7 * bracket.gap:
+    if cells.forecast(rival_size, bracket.upper) < 0.25 * bracket.gap:
         return cells.step
     return None if matches.exhausted else matches.step

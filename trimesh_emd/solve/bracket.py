@@ -72,8 +72,13 @@ class Bracket:
         return self.upper / self.lower - 1 if self.lower else inf
 
     def stop_if_settled(self) -> None:
-        if self._is_settled(*self._in_world_units()):
+        if self.would_settle(self.lower, self.upper):
             raise Settled
+
+    def would_settle(self, lower: float, upper: float) -> bool:
+        """Whether these bounds, with those already proven, would answer the caller's question."""
+        scale = self._problem.frame.scale
+        return self._is_settled(scale * max(lower, self.lower), scale * min(upper, self.upper))
 
     def result(self, is_converged: Callable[[float, float], bool]) -> EMDResult:
         problem, parts, potential = self._problem, self.parts, self.potential

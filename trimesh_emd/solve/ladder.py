@@ -19,9 +19,9 @@ import os
 E_=lambda k,v: float(os.environ.get(k,v))
 
 # Each step halves the cells that hold this share of the estimated loss.
-REFINED_SHARE = E_('RS',0.9)
+REFINED_SHARE = 0.85
 # Each solve may miss the optimum by this share of the estimated loss.
-SOLVER_SLACK = E_('SS',0.03)
+SOLVER_SLACK = E_('SS',0.05)
 
 
 class AtomMoves(NamedTuple):
@@ -46,6 +46,7 @@ class Ladder:
             Partition.whole(Atoms(np.arange(len(units)), units, lumps.centre, lumps.spread, lumps.corners))
             for lumps, units in zip(self._lumps, self._units, strict=True)
         )
+        self._tree = build_tree(self.columns.centre[:, None])
         self._blurred_columns = bool(columns.spread.any())
         # No two points are farther apart than 1.
         self.solution = Solution.single(_blobs(self.rows), _blobs(self.columns), cap if cap < 1 else inf)
@@ -72,6 +73,10 @@ class Ladder:
             count = min(count, max(int(np.searchsorted(held, REFINED_SHARE * held[-1])) + 1, self.size // 4))
         chosen = losses > ranked[count - 1]
         chosen[np.flatnonzero(losses == ranked[count - 1])[: count - chosen.sum()]] = True
+        # Finishing off the last clusters of points spares building their tree at every later step.
+        if not self._blurred_columns and 8 * self.columns.divisible.sum() < len(self.columns):
+            with_rest = np.r_[chosen[: len(self.rows)], self.columns.divisible]
+            chosen = with_rest if self.size + with_rest.sum() <= max_cells else chosen
         self.split(chosen[: len(self.rows)], chosen[len(self.rows) :], exact=everywhere)
         return True
 
@@ -81,8 +86,10 @@ class Ladder:
         columns, column_parent = self.columns.split(chosen_columns)
         last = not (rows.divisible.any() or columns.divisible.any())
         tolerance = 0.0 if last and (exact or not self._blurred_columns) else SOLVER_SLACK * self.loss
+        if chosen_columns.any():
+            self._tree = build_tree(columns.centre[:, None])
         self.solution = solve_finer(
-            self.solution, _blobs(rows), row_parent, _blobs(columns), column_parent, tolerance, self._workers
+            self.solution, _blobs(rows), row_parent, _blobs(columns), column_parent, self._tree, tolerance, self._workers
         )
         self.rows, self.columns = rows, columns
         self._assess()
@@ -107,11 +114,11 @@ class Ladder:
         )
         return AtomMoves(moves, arcs.row, arcs.column)
 
-    def prices_at(self, points: Floats, spread: Floats) -> Floats:
+    def prices_at(self, points: Floats) -> Floats:
         """The highest price at which a column at each point would still tempt a row."""
         n = len(self.rows)
         tree, price = build_tree(self.rows.centre[:, None]), -self.solution.row_price[:n]
-        queries = Blobs(np.ones(len(points), np.int64), points, spread)
+        queries = Blobs(np.ones(len(points), np.int64), points, np.zeros(len(points)))
         ceiling = np.full(len(points), price.min() + self._cap)
         return -cheapest_columns(tree, self.rows.spread, price, queries, ceiling, 1, self._workers)[0][:, 0]
 
@@ -124,7 +131,7 @@ class Ladder:
         blur = arcs.units / (2 * cost + 1e-150) * np.minimum(self._cap / (cost + 1e-150), 1.0)
         row_loss = rows.units * border_losses(self.solution, self._dim)
         # A row that faces true points is charged almost exactly, but may hide a border not yet seen.
-        row_loss += (1.0 if self._blurred_columns else E_('RB',0.1)) * rows.spread * np.bincount(arcs.row, blur)
+        row_loss += (1.0 if self._blurred_columns else 0.1) * rows.spread * np.bincount(arcs.row, blur)
         self._losses = np.r_[row_loss, columns.spread * np.bincount(arcs.column, blur)] / total
         self.loss = float(self._losses.sum())
 

@@ -15,7 +15,7 @@ from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.solve.ladder import Ladder, E_
 
 HEIGHT_IN_CELLS = 0.5
-MOST_CELLS = int(E_('MC',8000))
+MOST_CELLS = int(E_('MC',6000))
 
 
 def first_values(ascent: Ascent, cap: float, workers: Workers) -> Floats:
@@ -33,4 +33,4 @@ def first_values(ascent: Ascent, cap: float, workers: Workers) -> Floats:
     ladder = Ladder(next(sides), next(sides), mesh.cells.dim, cap, workers)
     while ladder.climb(MOST_CELLS, everywhere=True):
         pass
-    return ladder.prices_at(vertices, spread)
+    return ladder.prices_at(vertices)

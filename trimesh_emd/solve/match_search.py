@@ -19,8 +19,8 @@ def log(*a):
 
 GROWTH = 3
 IMAGES_PER_CARRIER_CELL = E_('CP',4)
-CELLS_PER_POTENTIAL_CELL = E_('PC',6)
-SAMPLES_PER_POTENTIAL_CELL = E_('SP',6)
+CELLS_PER_POTENTIAL_CELL = E_('PC',9)
+SAMPLES_PER_POTENTIAL_CELL = E_('SP',5)
 # Remainders are compared at this resolution, and only the better one is solved finely.
 ROUGH_CELLS = 3000
 
@@ -106,7 +106,7 @@ class MatchSearch:
     def _lower_value(self, first: MatchedPlan, carrier: Cells) -> None:
         if first.leftovers is None:
             return
-        self._guide.slide(first.match, first.leftovers, int(E_('RW2',4) if self.rounds else E_('RW',6)))
+        self._guide.slide(first.match, first.leftovers, int(E_('RW2',4) if self.rounds else E_('RW',5)))
         log('slid')
         best = min(self._match(carrier), first, key=lambda plan: plan.cost)
         best.solve_remainder(max(int(self.next_size * E_('RC',.5)), 20_000))
@@ -115,7 +115,7 @@ class MatchSearch:
     def _raise_bound(self, sketch: list[Part]) -> None:
         problem, workers, known, size = self._problem, self._workers, self._bracket.potential, self.next_size
         carrier, _ = problem.carrier.shortened(max(problem.carrier.size * 11 // 10, int(size // CELLS_PER_POTENTIAL_CELL)))
-        samples = max(min(int(SAMPLES_PER_POTENTIAL_CELL * carrier.size), 2 * size), 10_000)
+        samples = max(min(int(SAMPLES_PER_POTENTIAL_CELL * carrier.size), 4 * size // 5), 10_000)
         ascent = Ascent(carrier, sketch, samples, problem.cap, workers)
         vertices = ascent.mesh.vertices
         starts = [known.contact(vertices, workers).value if isinstance(known, Envelope) else known(vertices)]
@@ -126,7 +126,7 @@ class MatchSearch:
         top = ascent.climb(starts)
         log('climbed',top.bound)
         envelope = ascent.envelope(top.values)
-        tolerance = max(E_('LT',.1) * min(ascent.cost - top.bound, top.bound/2), self._precision * top.bound, 1e-12)
+        tolerance = max(E_('LT',.15) * min(ascent.cost - top.bound, top.bound/2), self._precision * top.bound, 1e-12)
         bound = lower_bound(envelope, problem.mover, carrier, tolerance, 64 * size, workers)
         log('bound',bound)
         self._bracket.offer_potential(envelope, bound)

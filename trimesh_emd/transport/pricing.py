@@ -5,7 +5,8 @@ from math import sqrt
 import numpy as np
 
 from trimesh_emd.arrays import Floats, Indices
-from trimesh_emd.geometry.box_tree import BoxTree, Descent, axis_count, begin_descent, next_leaf, with_values
+from trimesh_emd.geometry.box_tree import BoxTree, axis_count, with_values
+from trimesh_emd.geometry.descent import Descent, next_leaf
 from trimesh_emd.runtime.jit import kernel
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.transport.blobs import Blobs
@@ -44,12 +45,12 @@ def _search(
     last = totals.shape[1] - 1
     for row in range(len(centre)):
         x, lift = centre[row], spread[row]
-        pending = begin_descent(descent)
+        level = -1
         while True:
-            leaf, pending = next_leaf(tree, descent, pending, x, lift, totals[row, last])
-            if not leaf:
+            start, stop, level = next_leaf(tree, descent, level, x, lift, totals[row, last])
+            if level < 0:
                 break
-            for column in range(tree.start[leaf], tree.stop[leaf]):
+            for column in range(start, stop):
                 square = lift + column_spread[column]
                 for a in range(axis_count(tree)):
                     square += (x[a] - tree.corners[column, 0, a]) ** 2

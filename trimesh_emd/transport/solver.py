@@ -9,7 +9,7 @@ from math import inf
 import numpy as np
 
 from trimesh_emd.arrays import Floats, Indices, Ints
-from trimesh_emd.geometry.box_tree import build_tree
+from trimesh_emd.geometry.box_tree import BoxTree
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.transport.arcs import Arcs, hand_down
 from trimesh_emd.transport.blobs import Blobs, Solution, arc_costs
@@ -21,6 +21,7 @@ from trimesh_emd.transport.tour import Tour
 EXACT = 2e-13
 # The simplex returns to Python, and so to the clock and Ctrl-C, after this many steps.
 SLICE_EFFORT = 20_000_000
+SAMPLE_STRIDE = 11
 
 
 def solve_finer(
@@ -29,12 +30,16 @@ def solve_finer(
     row_parent: Ints,
     columns: Blobs,
     column_parent: Ints,
+    tree: BoxTree,
     tolerance: float,
     workers: Workers,
 ) -> Solution:
-    """Solve between the children of a solution's blobs, to about `tolerance` per unit of mass."""
+    """Solve between the children of a solution's blobs, to about `tolerance` per unit of mass.
+
+    `tree` holds the columns' centres.
+    """
     n, m, cap = rows.size, columns.size, coarse.cap
-    tree, spread, share = build_tree(columns.centre[:, None]), columns.spread, rows.units / rows.units.sum()
+    spread, share = columns.spread, rows.units / rows.units.sum()
     if cap < inf:
         rows, row_parent = rows.with_hub(), np.r_[row_parent, coarse.rows.size - 1]
         columns, column_parent = columns.with_hub(), np.r_[column_parent, coarse.columns.size - 1]
@@ -65,11 +70,15 @@ def solve_finer(
         _optimise(basis, tour, offers, max(tolerance, EXACT), workers)
         column_price = tour.base[rows.size : rows.size + columns.size].copy()
         row_price = basis.cost[: rows.size] + tour.base[basis.parent[: rows.size]]
-        ceiling = row_price[:n] - max(tolerance, 2 * EXACT)
-        totals, found = cheapest_columns(tree, spread, column_price[:m], rows, ceiling, 1, workers)
-        late = np.flatnonzero(found[:, 0] >= 0)
-        if (share[late] * (row_price[late] - totals[late, 0])).sum() <= tolerance:
-            return Solution(rows, columns, cap, basis.arcs(), row_price, column_price, rivals)
+        # A sample of the rows often shows that the rest need not be looked at.
+        for stride in (SAMPLE_STRIDE, 1) if tolerance and n > 256 * SAMPLE_STRIDE else (1,):
+            which = np.arange(0, n, stride)
+            ceiling = row_price[which] - max(tolerance, 2 * EXACT)
+            totals, found = cheapest_columns(tree, spread, column_price[:m], rows.take(which), ceiling, 1, workers)
+            beaten = found[:, 0] >= 0
+            late = which[beaten]
+            if stride * (share[late] * (row_price[late] - totals[beaten, 0])).sum() <= tolerance:
+                return Solution(rows, columns, cap, basis.arcs(), row_price, column_price, rivals)
         more = offers_to(late, column_price)
         offers = offers.joined(_widened(more, n, m, cap) if cap < inf else more)
 
