@@ -8,9 +8,9 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import trimesh_emd as te
-from trimesh_emd.solve import l1, l1_program
-from trimesh_emd.solve.l1_pieces import mean_distance
-from trimesh_emd.solve.l1_potential import upper_envelope
+from trimesh_emd.solve.l1 import exact, program
+from trimesh_emd.solve.l1.pieces import mean_distance
+from trimesh_emd.solve.l1.potential import upper_envelope
 
 
 def segment_set(corners, weights=None):
@@ -171,8 +171,8 @@ def test_a_solver_that_returns_noise_only_widens_the_gap(monkeypatch):
     def noise(queue, piece_mass, point_mass, radius):
         return rng.random(len(queue.inner)), rng.normal(size=len(point_mass))
 
-    monkeypatch.setattr(l1_program, "_optimise", noise)
-    monkeypatch.setattr(l1, "MAX_ROUNDS", 3)
+    monkeypatch.setattr(program, "_optimise", noise)
+    monkeypatch.setattr(exact, "MAX_ROUNDS", 3)
     with pytest.warns(te.ConvergenceWarning, match="both bounds still hold"):
         result = te.emd_l1(*pair)
     assert not result.converged
@@ -208,8 +208,8 @@ def test_refuses_other_kinds_of_shapes():
 @pytest.mark.parametrize(
     ("point_count", "segment_count", "dim", "cause"),
     [
-        (l1.MAX_POINTS + 1, 1, 2, "points have mass"),
-        (1, l1.MAX_SEGMENTS + 1, 2, "segments have mass"),
+        (exact.MAX_POINTS + 1, 1, 2, "points have mass"),
+        (1, exact.MAX_SEGMENTS + 1, 2, "segments have mass"),
         (500, 5000, 3, "so points × pieces × dimension"),
         (2, 200, 100, "so pieces × dimension"),
     ],

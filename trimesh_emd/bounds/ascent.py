@@ -27,14 +27,12 @@ from trimesh_emd.geometry.diffusion import DiffusionSolver
 from trimesh_emd.geometry.hat_mesh import HatMesh
 from trimesh_emd.geometry.measure import norms
 from trimesh_emd.runtime.workers import Workers
-import os
-E_=lambda k,v: float(os.environ.get(k,v))
 
-MAX_STEPS = int(E_('MX',40))
+MAX_STEPS = 40
 # The share of the learnt curvature that each step keeps.
 RETENTION = 0.7
 # Climbing ends when a step promises less than this share of what separates the bounds.
-PLATEAU = E_('PL',0.02)
+PLATEAU = 0.02
 
 
 class Trial(NamedTuple):
@@ -46,13 +44,15 @@ class Trial(NamedTuple):
 class Ascent:
     """With a cap, φ stays between 0 and the cap, which loses nothing."""
 
-    def __init__(self, carrier: Cells, plan: Sequence[Part], samples: int, cap: float, workers: Workers) -> None:
+    def __init__(
+        self, carrier: Cells, plan: Sequence[Part], samples: int, cap: float, workers: Workers
+    ) -> None:
         self.mesh, self._tree = HatMesh(carrier), build_tree(carrier.corners)
         self._cap, self._workers = cap, workers
         x, y, weight = _draw_pairs(plan, samples)
         # Pairs that stay at a vertex cost nothing, and expose a φ that is too steep between samples.
         x, y = np.r_[x, self.mesh.vertices], np.r_[y, self.mesh.vertices]
-        weight = np.r_[weight, E_('VW',.1) * self.mesh.vertex_mass]
+        weight = np.r_[weight, 0.1 * self.mesh.vertex_mass]
         landing = Envelope(self._tree, inf).contact(y, workers)
         self._demand = self.mesh.hats(landing.cell, landing.weights).T @ weight
         paid = weight * np.minimum(norms(x - y), cap)
@@ -76,22 +76,24 @@ class Ascent:
     def climb(self, starts: Sequence[Floats]) -> Trial:
         """Climb from the best of several sets of vertex values."""
         here = max((self._try(start - start.min()) for start in starts), key=lambda trial: trial.bound)
-        learnt, length = 0 * self._stiffness, E_('T0',.5)
-        for it in range(MAX_STEPS):
+        learnt, length = 0 * self._stiffness, 0.5
+        for _ in range(MAX_STEPS):
             gradient = here.contacts.T @ self._weight - self._demand
             pinned = np.where(gradient < 0, here.values <= 0, here.values >= self._cap) & (self._cap < inf)
             gradient[pinned] = 0.0
             # The diagonal lets separate parts of the carrier rise and sink against each other.
-            anchor = self.mesh.vertex_mass * 0.1 / min(10 * self._cap, 1) + 1e3 * pinned * self._stiffness.diagonal()
+            anchor = (
+                self.mesh.vertex_mass * 0.1 / min(10 * self._cap, 1)
+                + 1e3 * pinned * self._stiffness.diagonal()
+            )
             curvature = self._stiffness + learnt + diags_array(anchor)
             direction = DiffusionSolver(curvature, self._workers).solve(gradient)
             promise = float((direction * gradient).sum())
-            if os.environ.get('VV'): print('        asc',it,length,here.bound,promise,self.cost)
             if not promise > PLATEAU * (self.cost - here.bound) + 1e-13:
                 break
             there = self._try(here.values + length * np.clip(direction, -1, 1))
             learnt = RETENTION * learnt + self._secants(here, there)
-            here, length = (there, min(2 * length, 1.0)) if there.bound > here.bound else (here, E_('TB',.6) * length)
+            here, length = (there, min(2 * length, 1.0)) if there.bound > here.bound else (here, 0.6 * length)
         return here
 
     def _try(self, values: Floats) -> Trial:
@@ -99,7 +101,9 @@ class Ascent:
             values = np.clip(values, 0, self._cap)
         contact = self.envelope(values)._replace(ceiling=self._cap).contact(self._x, self._workers)
         bound = (contact.value * self._weight).sum() - (values * self._demand).sum()
-        return Trial(values, float(bound), self.mesh.hats(contact.cell, contact.weights * (contact.cell >= 0)[:, None]))
+        return Trial(
+            values, float(bound), self.mesh.hats(contact.cell, contact.weights * (contact.cell >= 0)[:, None])
+        )
 
     def _secants(self, here: Trial, there: Trial) -> csr_array:
         """Curvature that explains, sample by sample, the change in gradient between two trials."""

@@ -16,8 +16,8 @@ import numpy as np
 from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.bounds.potential import Envelope
 from trimesh_emd.geometry.box_tree import BoxTree, axis_count, corner_count
-from trimesh_emd.geometry.descent import Descent, box_bound, take_box
 from trimesh_emd.geometry.cells import Cells
+from trimesh_emd.geometry.descent import Descent, box_bound, take_box
 from trimesh_emd.geometry.refraction import Refraction, least_term, refract, support, try_cell
 from trimesh_emd.geometry.subdivide import longest_edge, split_edge
 from trimesh_emd.runtime.jit import kernel, routine, step, unrolled
@@ -100,7 +100,13 @@ def mean_from_below(
 
 @kernel
 def _means(
-    tree: BoxTree, ceiling: float, corners: Floats, tolerance: float, smallest: Floats, s: Scratch, means: Floats
+    tree: BoxTree,
+    ceiling: float,
+    corners: Floats,
+    tolerance: float,
+    smallest: Floats,
+    s: Scratch,
+    means: Floats,
 ) -> None:
     d, count = axis_count(tree), _count(s)
     leader = -1

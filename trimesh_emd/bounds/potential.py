@@ -1,6 +1,5 @@
 """The 1-Lipschitz function that proves the lower bound."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -47,18 +46,8 @@ class Envelope(NamedTuple):
         )  # fmt: skip
         return Contact(value, np.append(tree.order, -1)[cell], weights)
 
-    def __call__(self, points: Floats) -> Floats:
-        with Workers() as workers:
-            return self.contact(points, workers).value
-
-
-class Negated(NamedTuple):
-    """The potential for the shapes in the other order."""
-
-    function: Callable[[Floats], Floats]
-
-    def __call__(self, points: Floats) -> Floats:
-        return -self.function(points)
+    def at(self, points: Floats, workers: Workers) -> Floats:
+        return self.contact(points, workers).value
 
 
 class Ramp(NamedTuple):
@@ -68,7 +57,7 @@ class Ramp(NamedTuple):
     low: float
     high: float
 
-    def __call__(self, points: Floats) -> Floats:
+    def at(self, points: Floats, workers: Workers) -> Floats:
         return np.clip(np.einsum("nd,d->n", points, self.direction), self.low, self.high)
 
 

@@ -82,7 +82,7 @@ def _ranges(count: int, leaf_size: int) -> tuple[Ints, Ints, Ints]:
         cuts = np.insert(cuts, np.arange(1, len(cuts)), (cuts[:-1] + cuts[1:]) // 2)
     start, stop = np.concatenate(levels, axis=1)
     inner = np.arange(len(start)) < len(start) - levels[-1].shape[1]
-    inner[: LANES] &= stop[:LANES] > 0
+    inner[:LANES] &= stop[:LANES] > 0
     children = np.cumsum(inner) * inner
     return start.reshape(-1, LANES), stop.reshape(-1, LANES), children.reshape(-1, LANES)
 

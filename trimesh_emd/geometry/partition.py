@@ -25,6 +25,9 @@ class Lumps(NamedTuple):
     def of(cls, cells: Cells) -> "Lumps":
         return cls(cells.element, cells.mass, *moments(cells.corners), cells.corners)
 
+    def take(self, which: Bools) -> "Lumps":
+        return Lumps._make(column[which] for column in self)
+
 
 class Atoms(NamedTuple):
     """The finest things that a partition knows: whole lumps, or parts of them."""
@@ -36,7 +39,7 @@ class Atoms(NamedTuple):
     corners: Floats
 
     def take(self, which: Ints) -> "Atoms":
-        return Atoms(*(column.take(which, 0) for column in self))
+        return Atoms._make(column.take(which, 0) for column in self)
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,9 @@ def _bisect_atoms(atoms: Atoms, which: Ints) -> Atoms:
     finer = atoms.take(np.repeat(np.arange(len(copies)), copies))
     first, half = which + np.arange(len(which)), atoms.units[which] // 2
     halves = bisect(atoms.corners.take(which, 0))
-    for index, corners, units in zip((first, first + 1), halves, (half, atoms.units[which] - half), strict=True):
+    for index, corners, units in zip(
+        (first, first + 1), halves, (half, atoms.units[which] - half), strict=True
+    ):
         finer.corners[index], finer.units[index] = corners, units
         finer.centre[index], finer.spread[index] = moments(corners)
     return finer

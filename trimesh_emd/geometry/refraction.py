@@ -1,10 +1,10 @@
 """min over y in one cell of φ(y) + |x − y|, for φ affine on the cell.
 
-          x               On the cell's plane, with g = ∇φ and |g| < 1, the least value is
-         /|                   φ(foot) + height · √(1 − |g|²),
-        / | height        taken where the ray from y to x has g as its part in the plane.
-    ---y--foot---         If that y is outside the cell, or |g| ≥ 1, the best y lies on a facet
-       → g                that faces it, and the same formula applies there.
+      x               On the cell's plane, with g = ∇φ and |g| < 1, the least value is
+     /|                   φ(foot) + height · √(1 − |g|²),
+    / | height        taken where the ray from y to x has g as its part in the plane.
+---y--foot---         If that y is outside the cell, or |g| ≥ 1, the best y lies on a facet
+   → g                that faces it, and the same formula applies there.
 """
 
 from math import sqrt

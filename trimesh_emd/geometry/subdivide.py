@@ -48,23 +48,26 @@ def bisect_longest(corners: Floats, most: int) -> tuple[Floats, Ints, Floats]:
 
     Each stage cuts every edge above some length, so neighbours end with the same vertices.
     """
-    present = (corners, np.arange(len(corners)), np.ones(len(corners)), longest_edges(corners)[2])
-    done = present
-    limit = STAGE * present[3].max()
+    origin, share, length = np.arange(len(corners)), np.ones(len(corners)), longest_edges(corners)[2]
+    done, limit = (corners, origin, share), STAGE * length.max()
     while limit > 1e-9:
-        corners, origin, share, length = present
         long = np.flatnonzero(length > limit)
         if len(corners) + len(long) > most:
             break
-        if len(long):
-            halves = bisect(corners[long])
-            first = long + np.arange(len(long))
-            present = corners, origin, share, length = tuple(np.insert(a, long, a[long], 0) for a in present)
-            for index, half in zip((first, first + 1), halves, strict=True):
-                corners[index], length[index], share[index] = half, longest_edges(half)[2], share[index] / 2
-        else:
-            done, limit = present, STAGE * length.max()
-    return done[:3]
+        if not len(long):
+            done, limit = (corners, origin, share), STAGE * length.max()
+            continue
+        halves, first = bisect(corners[long]), long + np.arange(len(long))
+        parent = np.repeat(np.arange(len(corners)), 1 + (length > limit))
+        corners, origin, share, length = (
+            corners.take(parent, 0),
+            origin[parent],
+            share[parent],
+            length[parent],
+        )
+        for index, half in zip((first, first + 1), halves, strict=True):
+            corners[index], length[index], share[index] = half, longest_edges(half)[2], share[index] / 2
+    return done
 
 
 @step

@@ -23,10 +23,16 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+CONFIG: Any = numba.config  # its settings are made at import
 PACKAGE_PARENT = Path(__file__).parents[2]
 
 # Fused multiply-adds are allowed; assuming that nothing is NaN or infinite is not.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}, "_nrt": False, "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 # Each is called whenever a kernel is about to be compiled, not loaded.
 compile_listeners: list[Callable[[], None]] = []
@@ -35,7 +41,7 @@ compile_listeners: list[Callable[[], None]] = []
 def kernel(function: Function) -> Function:
     """Compile, on first use, a function that Python calls. The machine code is cached on disk."""
     dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:
+    if not CONFIG.DISABLE_JIT:
         try:
             dispatcher._cache = _KernelCache(function)
         except (RuntimeError, OSError):  # no folder is writable, or the sources are not files
@@ -54,10 +60,8 @@ def routine(function: Function) -> Function:
 
 
 def _internal(function: Function, inlined: bool) -> Function:
-    dispatcher = numba.njit(
-        **OPTIONS, forceinline=inlined, no_cpython_wrapper=True
-    )(function)
-    if not numba.config.DISABLE_JIT:
+    dispatcher = numba.njit(**OPTIONS | {"forceinline": inlined, "no_cpython_wrapper": True})(function)
+    if not CONFIG.DISABLE_JIT:
         # Otherwise every integer literal and width among the arguments is compiled separately.
         template = dispatcher.get_call_template
         dispatcher.get_call_template = lambda args, keywords: template(tuple(map(_widened, args)), keywords)
@@ -104,8 +108,8 @@ class _KernelCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = (_source_digest(function.__module__), numba.config.BOUNDSCHECK)
-        name = self._impl.filename_base + ("-checked" if numba.config.BOUNDSCHECK else "")
+        stamp = (_source_digest(function.__module__), CONFIG.BOUNDSCHECK)
+        name = self._impl.filename_base + ("-checked" if CONFIG.BOUNDSCHECK else "")
         self._cache_file = _CheckedFiles(self._cache_path, name, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:

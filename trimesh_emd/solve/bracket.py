@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trimesh_emd.arrays import Floats
 from trimesh_emd.bounds.plan import Part
-from trimesh_emd.bounds.potential import Negated, Ramp
+from trimesh_emd.bounds.potential import Ramp
 from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.geometry.frame import Frame
 from trimesh_emd.geometry.simplex_set import SimplexSet
-from trimesh_emd.solve.result import EMDResult, assemble
+from trimesh_emd.solve.result import EMDResult, Negated, Potential, assemble
 
 
 class Problem(NamedTuple):
@@ -47,10 +46,13 @@ class Bracket:
     """
 
     def __init__(
-        self, problem: Problem, is_settled: Callable[[float, float], bool], report: Callable[[float, float], None]
+        self,
+        problem: Problem,
+        is_settled: Callable[[float, float], bool],
+        report: Callable[[float, float], None],
     ) -> None:
         self._problem, self._is_settled, self._report = problem, is_settled, report
-        self.potential: Callable[[Floats], Floats]
+        self.potential: Potential
         self.potential, self.lower = _ramp_between_centroids(problem)
         self.parts: Sequence[Part] = ()
         self.upper = inf
@@ -62,7 +64,7 @@ class Bracket:
             self._report(*self._in_world_units())
         return cost
 
-    def offer_potential(self, potential: Callable[[Floats], Floats], bound: float) -> None:
+    def offer_potential(self, potential: Potential, bound: float) -> None:
         if bound > self.lower:
             self.potential, self.lower = potential, bound
             self._report(*self._in_world_units())
@@ -85,7 +87,9 @@ class Bracket:
         if problem.swapped:
             parts, potential = [part.reversed() for part in parts], Negated(potential)
         converged = is_converged(*self._in_world_units())
-        return assemble(problem.source, problem.target, problem.frame, parts, potential, self.lower, converged)
+        return assemble(
+            problem.source, problem.target, problem.frame, parts, potential, self.lower, converged
+        )
 
     def _in_world_units(self) -> tuple[float, float]:
         return self._problem.frame.scale * self.lower, self._problem.frame.scale * self.upper

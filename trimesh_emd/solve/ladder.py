@@ -8,6 +8,7 @@ import numpy as np
 from trimesh_emd.arrays import Bools, Floats, Ints
 from trimesh_emd.bounds.plan import Moves
 from trimesh_emd.geometry.box_tree import build_tree
+from trimesh_emd.geometry.cells import weld
 from trimesh_emd.geometry.partition import Atoms, Lumps, Partition
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.transport.arcs import hand_down, whole_units
@@ -15,13 +16,11 @@ from trimesh_emd.transport.blobs import Blobs, Solution, arc_costs
 from trimesh_emd.transport.losses import border_losses
 from trimesh_emd.transport.pricing import cheapest_columns
 from trimesh_emd.transport.solver import solve_finer
-import os
-E_=lambda k,v: float(os.environ.get(k,v))
 
 # Each step halves the cells that hold this share of the estimated loss.
 REFINED_SHARE = 0.85
 # Each solve may miss the optimum by this share of the estimated loss.
-SOLVER_SLACK = E_('SS',0.05)
+SOLVER_SLACK = 0.05
 
 
 class AtomMoves(NamedTuple):
@@ -77,19 +76,36 @@ class Ladder:
         if not self._blurred_columns and 8 * self.columns.divisible.sum() < len(self.columns):
             with_rest = np.r_[chosen[: len(self.rows)], self.columns.divisible]
             chosen = with_rest if self.size + with_rest.sum() <= max_cells else chosen
-        self.split(chosen[: len(self.rows)], chosen[len(self.rows) :], exact=everywhere)
+        self._split(chosen[: len(self.rows)], chosen[len(self.rows) :], SOLVER_SLACK * self.loss)
         return True
 
-    def split(self, chosen_rows: Bools, chosen_columns: Bools, exact: bool) -> None:
-        """Halve these cells and solve. The solve is exact once nothing is left to divide."""
+    def solve_between_lumps(self) -> None:
+        """Open every cluster, cut no lump, and solve exactly."""
+        while True:
+            rows, columns = (
+                side.divisible & (np.diff(side.starts) > 1) for side in (self.rows, self.columns)
+            )
+            last = not (rows.any() or columns.any())
+            self._split(rows, columns, 0.0 if last else SOLVER_SLACK * self.loss)
+            if last:
+                return
+
+    def _split(self, chosen_rows: Bools, chosen_columns: Bools, tolerance: float) -> None:
         rows, row_parent = self.rows.split(chosen_rows)
         columns, column_parent = self.columns.split(chosen_columns)
-        last = not (rows.divisible.any() or columns.divisible.any())
-        tolerance = 0.0 if last and (exact or not self._blurred_columns) else SOLVER_SLACK * self.loss
+        if not (rows.spread.any() or columns.spread.any()):
+            tolerance = 0.0  # true points, so no later step will make up for it
         if chosen_columns.any():
             self._tree = build_tree(columns.centre[:, None])
         self.solution = solve_finer(
-            self.solution, _blobs(rows), row_parent, _blobs(columns), column_parent, self._tree, tolerance, self._workers
+            self.solution,
+            _blobs(rows),
+            row_parent,
+            _blobs(columns),
+            column_parent,
+            self._tree,
+            tolerance,
+            self._workers,
         )
         self.rows, self.columns = rows, columns
         self._assess()
@@ -100,14 +116,15 @@ class Ladder:
         arcs = hand_down(self.solution.direct_arcs(), rows.units)
         arcs = hand_down(arcs.transposed(), columns.units).transposed()
         ends = rows.lump[arcs.row], columns.lump[arcs.column]
-        mass, units = ([side[end] for side, end in zip(sides, ends, strict=True)] for sides in ([lumps.mass for lumps in self._lumps], self._units))
+        mass = [lumps.mass[end] for lumps, end in zip(self._lumps, ends, strict=True)]
+        units = [units[end] for units, end in zip(self._units, ends, strict=True)]
         # Units are weighed by the lighter end, which keeps even the smallest masses to full precision.
         unit_mass = np.where(mass[0] < mass[1], mass[0] / units[0], mass[1] / units[1])
         distance = arc_costs(_blobs(rows), _blobs(columns), arcs.row, arcs.column, self._cap)
         moves = Moves(
             source=self._lumps[0].element[ends[0]],
             target=self._lumps[1].element[ends[1]],
-            mass=arcs.units * unit_mass,
+            mass=arcs.units.astype(float) * unit_mass,
             distance=distance,
             shift=columns.centre.take(arcs.column, 0) - rows.centre.take(arcs.row, 0),
             capped=(distance >= self._cap).astype(float),
@@ -121,6 +138,12 @@ class Ladder:
         queries = Blobs(np.ones(len(points), np.int64), points, np.zeros(len(points)))
         ceiling = np.full(len(points), price.min() + self._cap)
         return -cheapest_columns(tree, self.rows.spread, price, queries, ceiling, 1, self._workers)[0][:, 0]
+
+    def prices_at_corners(self, corners: Floats) -> Floats:
+        """The same at (n, k+1, d) corners, less the least of them."""
+        vertices, simplices = weld(corners)
+        prices = self.prices_at(vertices)
+        return (prices - prices.min())[simplices]
 
     def _assess(self) -> None:
         rows, columns, arcs = self.rows, self.columns, self.solution.direct_arcs()

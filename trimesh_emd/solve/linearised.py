@@ -12,10 +12,10 @@ from trimesh_emd.arrays import Floats
 from trimesh_emd.bounds.ascent import Ascent
 from trimesh_emd.geometry.partition import Lumps
 from trimesh_emd.runtime.workers import Workers
-from trimesh_emd.solve.ladder import Ladder, E_
+from trimesh_emd.solve.ladder import Ladder
 
 HEIGHT_IN_CELLS = 0.5
-MOST_CELLS = int(E_('MC',6000))
+MOST_CELLS = 6000
 
 
 def first_values(ascent: Ascent, cap: float, workers: Workers) -> Floats:

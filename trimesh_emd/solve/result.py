@@ -1,9 +1,9 @@
 """What a comparison returns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +13,25 @@ from trimesh_emd.bounds.plan import Moves, Part, Plan
 from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.frame import Frame
 from trimesh_emd.geometry.simplex_set import SimplexSet, diagonal
+from trimesh_emd.runtime.workers import Workers
 
 # Distances below this share of the diagonal count as rounding.
 ROUNDING = 1e-9
+
+
+class Potential(Protocol):
+    """A 1-Lipschitz function in local coordinates. It can be pickled."""
+
+    def at(self, points: Floats, workers: Workers) -> Floats: ...
+
+
+class Negated(NamedTuple):
+    """The potential for the shapes in the other order."""
+
+    original: Potential
+
+    def at(self, points: Floats, workers: Workers) -> Floats:
+        return -self.original.at(points, workers)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +81,7 @@ class EMDResult:
     plan: Plan
     _shapes: tuple[SimplexSet, SimplexSet]
     _frame: Frame
-    _local_potential: Callable[[Floats], Floats]
+    _local_potential: Potential
 
     @property
     def gap(self) -> float:
@@ -85,7 +101,8 @@ class EMDResult:
         if not np.isfinite(array).all():
             raise InputError("points has a coordinate that is not finite (NaN or infinite)")
         local = np.ascontiguousarray(self._frame.local(array.reshape(-1, ambient_dim)))
-        return self._frame.scale * self._local_potential(local).reshape(array.shape[:-1])
+        with Workers() as workers:
+            return self._frame.scale * self._local_potential.at(local, workers).reshape(array.shape[:-1])
 
     def to_dict(self) -> dict[str, Any]:
         """The scalars, for JSON. JSON has no infinity, so an infinite gap is None."""
@@ -116,7 +133,7 @@ def assemble(
     target: SimplexSet,
     frame: Frame,
     parts: Sequence[Part],
-    potential: Callable[[Floats], Floats],
+    potential: Potential,
     lower_bound: float,
     converged: bool,
 ) -> EMDResult:
@@ -145,13 +162,10 @@ def _element_flow(
     shape: SimplexSet, moves: list[Moves], elements: list[Ints], scale: float, sign: float
 ) -> ElementFlow:
     def total(values: list[Floats]) -> Floats:
-        return sum(
-            (
-                np.bincount(element, part.mass * value, len(shape))
-                for part, element, value in zip(moves, elements, values, strict=True)
-            ),
-            start=np.zeros(len(shape)),
-        )
+        sums = np.zeros(len(shape))
+        for part, element, value in zip(moves, elements, values, strict=True):
+            sums += np.bincount(element, part.mass * value, len(shape))
+        return sums
 
     divisor = np.where(shape.masses > 0, shape.masses, np.inf)
     cost = scale * total([part.distance for part in moves])

@@ -47,7 +47,7 @@ def staircase(first: Ints, second: Ints) -> Arcs:
     order = np.argsort(ends, kind="stable")
     units = np.diff(ends[order], prepend=0)
     from_first = order < len(first)
-    row = np.cumsum(from_first) - from_first
+    row: Ints = np.cumsum(from_first) - from_first
     return Arcs(row, np.arange(len(ends)) - row, units).take(units > 0)
 
 

@@ -65,7 +65,7 @@ class Offers(NamedTuple):
     def joined(self, more: "Offers") -> "Offers":
         """Both, in row order: pivots on neighbouring rows share their paths in the cache."""
         order = np.argsort(np.r_[self.row, more.row], kind="stable")
-        return Offers(*(np.concatenate(pair).take(order, 0) for pair in zip(self, more, strict=True)))
+        return Offers._make(np.r_[own, new].take(order, 0) for own, new in zip(self, more, strict=True))
 
 
 def plant(arcs: Arcs, costs: Floats, row_price: Floats, column_count: int) -> Basis:
@@ -195,7 +195,7 @@ def _pivot(basis: Basis, tour: Tour, row: int, column: int, cost: float, reduced
 def _find_cycle(basis: Basis, row: int, column: int, stamp: int) -> tuple[int, int]:
     """Climb from both ends in turn until one meets the other's trail. Returns the paths' lengths."""
     root = len(basis.parent) - 1
-    a, b = np.int64(row), np.int64(column)
+    a, b = row, column
     length_a = length_b = 0
     while True:
         if a >= 0:

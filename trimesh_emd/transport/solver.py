@@ -74,7 +74,9 @@ def solve_finer(
         for stride in (SAMPLE_STRIDE, 1) if tolerance and n > 256 * SAMPLE_STRIDE else (1,):
             which = np.arange(0, n, stride)
             ceiling = row_price[which] - max(tolerance, 2 * EXACT)
-            totals, found = cheapest_columns(tree, spread, column_price[:m], rows.take(which), ceiling, 1, workers)
+            totals, found = cheapest_columns(
+                tree, spread, column_price[:m], rows.take(which), ceiling, 1, workers
+            )
             beaten = found[:, 0] >= 0
             late = which[beaten]
             if stride * (share[late] * (row_price[late] - totals[beaten, 0])).sum() <= tolerance:
@@ -110,7 +112,9 @@ def _inherit(arcs: Arcs, children: Blobs, parent: Ints, partners: Blobs, cap: fl
 def _widened(offers: Offers, n: int, m: int, cap: float) -> Offers:
     """Each list with one more arc, to the hub column."""
     hub: Indices = np.full((len(offers.row), 1), n + 1 + m, np.int32)
-    return Offers(offers.row, np.hstack([offers.column, hub]), np.hstack([offers.cost, np.full(hub.shape, cap)]))
+    return Offers(
+        offers.row, np.hstack([offers.column, hub]), np.hstack([offers.cost, np.full(hub.shape, cap)])
+    )
 
 
 def _with_hub_arcs(offers: Offers, n: int, m: int, cap: float) -> Offers:

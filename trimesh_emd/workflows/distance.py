@@ -2,21 +2,24 @@
 
 import time
 import warnings
-from collections.abc import Callable
 from math import inf
 from typing import Any
 
 from trimesh_emd.adapters.shapes import load_pair
 from trimesh_emd.errors import ConvergenceWarning
 from trimesh_emd.geometry.simplex_set import SimplexSet, diagonal
-from trimesh_emd.runtime.workers import Workers
-from trimesh_emd.solve.adaptive import Effort, is_solved_exactly, narrow
-from trimesh_emd.solve.bracket import Bracket, Problem
+from trimesh_emd.runtime.workers import OutOfTime, Workers
+from trimesh_emd.solve.adaptive import narrow
+from trimesh_emd.solve.apriori import follow_rule
+from trimesh_emd.solve.bracket import Bracket, Problem, Settled
+from trimesh_emd.solve.effort import Effort
 from trimesh_emd.solve.result import ROUNDING, EMDResult
 from trimesh_emd.workflows.options import Options
 from trimesh_emd.workflows.progress import ProgressLine
 
 DEFAULT_RTOL = 0.05
+# Two point sets of up to this size each are solved exactly.
+EXACT_POINTS = 20_000
 
 
 def emd(
@@ -77,27 +80,35 @@ def measure(
     size = diagonal(source, target)
     rtol = DEFAULT_RTOL if options.rtol is None else options.rtol
 
-    def within(rtol: float, atol: float) -> Callable[[float, float], bool]:
-        return lambda lower, upper: upper - lower <= rtol * lower + atol + ROUNDING * size
+    exact = problem.mover.dim == 0 and (problem.mover.size <= EXACT_POINTS or options.method == "apriori")
 
-    is_converged = within(rtol, options.atol)
-    is_enough = is_converged if threshold is None else within(options.rtol or 0.0, options.atol)
-    if is_solved_exactly(problem):
-        is_enough = lambda lower, upper: upper <= lower  # noqa: E731
+    def is_converged(lower: float, upper: float, rtol: float = rtol) -> bool:
+        return upper - lower <= rtol * lower + options.atol + ROUNDING * size
 
     def is_settled(lower: float, upper: float) -> bool:
-        return is_enough(lower, upper) or (threshold is not None and not lower <= threshold < upper)
+        if threshold is not None:
+            return not lower <= threshold < upper or is_converged(lower, upper, options.rtol or 0.0)
+        return upper <= lower if exact else is_converged(lower, upper)
 
     if options.max_cells is not None:
-        effort = Effort(options.max_cells, options.max_cells)
+        effort = Effort.up_to(options.max_cells)
     else:
         effort = Effort.by_default(problem) if options.rtol is None else Effort.within_memory(problem)
-    with ProgressLine(options.progress, size) as line, Workers(options.threads) as workers:
+    limit = f"Raise max_cells, now {max(effort):,}."
+    with ProgressLine(options.progress, size) as line, Workers(options.threads, deadline) as workers:
         bracket = Bracket(problem, is_settled, line.show)
-        limit = narrow(problem, bracket, effort, deadline, workers)
+        try:
+            if options.method == "apriori" and problem.mover.dim:
+                additive = follow_rule(problem, bracket, rtol, options.max_cells, workers)
+                limit = f"The rule itself guarantees value ≤ (1 + rtol) × EMD + {additive:.3g}."
+            else:
+                narrow(problem, bracket, effort, exact, workers)
+        except Settled:
+            limit = ""
+        except OutOfTime:
+            limit = f"Raise time_limit, now {options.time_limit:g} s."
     result = bracket.result(is_converged)
     if limit and not result.converged and options.rtol is not None:
-        now = f"{options.time_limit:g} s" if limit == "time_limit" else f"{max(effort):,}"
         message = f"stopped at a gap of {result.gap:.3g}, short of rtol={rtol:g}; the bounds still hold."
-        warnings.warn(f"{message} Raise {limit}, now {now}.", ConvergenceWarning, stacklevel=3)
+        warnings.warn(f"{message} {limit}", ConvergenceWarning, stacklevel=3)
     return result

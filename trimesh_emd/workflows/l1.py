@@ -5,7 +5,7 @@ from typing import Any
 
 from trimesh_emd.adapters.shapes import load_pair
 from trimesh_emd.errors import ConvergenceWarning
-from trimesh_emd.solve.l1 import PROMISED_GAP, solve_l1
+from trimesh_emd.solve.l1.exact import PROMISED_GAP, solve_l1
 from trimesh_emd.solve.result import EMDResult
 
 

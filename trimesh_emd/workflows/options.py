@@ -34,6 +34,8 @@ class Options:
                 check_count(name, getattr(self, name), least)
         if self.method not in METHODS:
             raise InputError(f"method must be {' or '.join(map(repr, METHODS))}, not {self.method!r}")
+        if self.method == "apriori" and self.rtol == 0:
+            raise InputError("method='apriori' needs an rtol above 0")
 
 
 def check_number(name: str, value: object, *, zero: bool = False, infinite: bool = False) -> None:

@@ -23,7 +23,9 @@ class ProgressLine:
     def show(self, lower: float, upper: float) -> None:
         if self._enabled:
             gap = relative_gap(lower, upper, self._diagonal)
-            self._write(f"{time.monotonic() - self._started:.1f} s  {lower:.5g} to {upper:.5g}  gap {gap:.1%}")
+            self._write(
+                f"{time.monotonic() - self._started:.1f} s  {lower:.5g} to {upper:.5g}  gap {gap:.1%}"
+            )
 
     def _write(self, text: str) -> None:
         sys.stderr.write(f"\r\x1b[K{text}" if sys.stderr.isatty() else f"{text}\n")

@@ -79,7 +79,12 @@ class Scratch(NamedTuple):
 
 
 def match_greedily(
-    overlay: Overlay, masses: Floats, pairs: tuple[Ints, Ints], sliver: float, max_pieces: int, workers: Workers
+    overlay: Overlay,
+    masses: Floats,
+    pairs: tuple[Ints, Ints],
+    sliver: float,
+    max_pieces: int,
+    workers: Workers,
 ) -> tuple[Pieces, Ledger]:
     """Match the pairs in order. `masses` are those of the mover's cells, then the carrier's.
 
@@ -94,23 +99,36 @@ def match_greedily(
         np.empty((room, 2), np.int32),
         np.empty(room),
     )
-    ledger = Ledger(masses, np.zeros_like(masses), np.full(len(masses), -1, np.int32), np.zeros(len(masses), np.int32))
+    ledger = Ledger(
+        masses, np.zeros_like(masses), np.full(len(masses), -1, np.int32), np.zeros(len(masses), np.int32)
+    )
     scratch, made, size = Scratch.of(count), 0, PAIRS_PER_SLICE // 8 ** max(count - 3, 0) + 1
     for start in range(0, len(pairs[0]), size):
         workers.check_clock()
         movers, carriers = (side[start : start + size] for side in pairs)
         made = _match_pairs(overlay, movers, carriers, max(sliver, ROUNDING), ledger, pieces, made, scratch)
-    return Pieces(*(column[:made] for column in pieces)), ledger  # type: ignore[arg-type]
+    return Pieces._make(column[:made] for column in pieces), ledger
 
 
 @kernel
 def _match_pairs(
-    overlay: Overlay, movers: Ints, carriers: Ints, sliver: float, ledger: Ledger, pieces: Pieces, made: int, s: Scratch
+    overlay: Overlay,
+    movers: Ints,
+    carriers: Ints,
+    sliver: float,
+    ledger: Ledger,
+    pieces: Pieces,
+    made: int,
+    s: Scratch,
 ) -> int:
     count = corner_count(overlay)
     for pair in range(len(movers)):
         cells = (movers[pair], len(overlay.images) + carriers[pair])
-        if made + MOST_PIECES_IN_PAIR > len(pieces.mass) or _is_spent(ledger, cells[0]) or _is_spent(ledger, cells[1]):
+        if (
+            made + MOST_PIECES_IN_PAIR > len(pieces.mass)
+            or _is_spent(ledger, cells[0])
+            or _is_spent(ledger, cells[1])
+        ):
             continue
         project(overlay, movers[pair], carriers[pair], s.across[CARRIER])
         shadow = invert(s.across[CARRIER], s.across[MOVER], s.spare, count)  # in mover cells
@@ -127,7 +145,10 @@ def _match_pairs(
 
 @step
 def _is_spent(ledger: Ledger, cell: int) -> bool:
-    return ledger.used[cell] >= (1 - ROUNDING) * ledger.mass[cell] or ledger.piece_count[cell] > MOST_PIECES_IN_CELL
+    return (
+        ledger.used[cell] >= (1 - ROUNDING) * ledger.mass[cell]
+        or ledger.piece_count[cell] > MOST_PIECES_IN_CELL
+    )
 
 
 @step

@@ -28,8 +28,7 @@ from trimesh_emd.geometry.diffusion import DiffusionSolver
 from trimesh_emd.geometry.hat_mesh import HatMesh
 from trimesh_emd.geometry.measure import interpolate, norms, volumes
 from trimesh_emd.runtime.workers import Workers
-import os
-E_=lambda k,v: float(os.environ.get(k,v))
+
 # w is kept above this share of its mean, or the slide would shear more than cells can follow.
 LEAST_CONDUCTANCE = 0.15
 # A move of the remainder is kept if the pressure falls by this share of its length.
@@ -38,6 +37,7 @@ KEPT_SLOPE = 0.85
 SLIVER_COST = 2e-3
 # Below this surplus, an image's size at a crease misleads `Springs` by more than they gain.
 LEAST_SURPLUS_TO_RELAX = 0.005
+RELAXATIONS = 3
 
 
 class Leftovers(NamedTuple):
@@ -74,7 +74,8 @@ class Guide:
 
     def images_per_cell(self) -> Floats:
         """About how many images lie on each of the carrier's cells."""
-        return np.bincount(self._landing, self._mesh.share_out(np.ones(self.mover.size)), self._carrier.size)
+        images = self._mesh.share_out(np.ones(self.mover.size))
+        return np.bincount(self._landing, images, self._carrier.size).astype(float)
 
     def subdivide(self, finer: Cells, parent: Ints) -> None:
         """Go on with parts of the present cells."""
@@ -82,18 +83,20 @@ class Guide:
         self._mesh = mesh = HatMesh(finer)
         cell = np.empty(len(mesh.vertices), np.int64)
         cell[mesh.simplices] = parent[:, None]
-        weights = np.einsum("ncd,nd->nc", coarse.gradients[cell], mesh.vertices - coarse.cells.corners[cell, 0])
+        weights = np.einsum(
+            "ncd,nd->nc", coarse.gradients[cell], mesh.vertices - coarse.cells.corners[cell, 0]
+        )
         weights[:, 0] += 1
         self._put_on_carrier(interpolate(weights, images[cell]))
         self._detour, self._flux = self._detour[parent], self._flux[parent]
         if self._pressure is not None:
             self._pressure = coarse.hats(cell, weights) @ self._pressure
 
-    def match(self, carrier: Cells, max_pieces: int) -> Match:
+    def match(self, carrier: Cells) -> Match:
         """Match the images with the carrier's cells, or parts of them."""
         distance = (self._mesh.vertex_mass * norms(self._positions - self._mesh.vertices)).sum()
         sliver = min(SLIVER_COST * distance / max(self._mesh.cell_size, 1e-100), 0.01)
-        return Match.of(self.mover, self.images, self._detour, carrier, sliver, max_pieces, self._workers)
+        return Match.of(self.mover, carrier, self.images, self._detour, self._workers, sliver)
 
     def slide(self, match: Match, leftovers: Leftovers, iterations: int) -> None:
         """Move the images so as to carry what a match of them left over."""
@@ -106,13 +109,18 @@ class Guide:
         part = mesh.connected_parts()
         apart = part[mesh.simplices[start, 0]] != part[mesh.simplices[end, 0]]
         kept = np.maximum(apart, 0.5)
-        carried, before, change = mesh.outflow(self._flux), mesh.on_vertices(self._flux), 0.0
+        carried, before = mesh.outflow(self._flux), mesh.on_vertices(self._flux)
+        change = np.zeros_like(before)
         for _ in range(iterations):
             if self._pressure is not None:
                 pressure = mesh.on_cells(self._pressure)
                 excess = (pressure[start] - pressure[end]) / length - KEPT_SLOPE
-                kept = np.clip(kept + np.minimum(excess, 0.4), apart, 1)
-            rest = surplus - np.bincount(start, kept * leftovers.mass, n) + np.bincount(end, kept * leftovers.mass, n)
+                kept = np.clip(kept + np.minimum(excess, 0.4) / 2, apart, 1)
+            rest = (
+                surplus
+                - np.bincount(start, kept * leftovers.mass, n)
+                + np.bincount(end, kept * leftovers.mass, n)
+            )
             load = mesh.share_out(rest) + carried
             load -= mesh.vertex_mass * (np.bincount(part, load) / np.bincount(part, mesh.vertex_mass))[part]
             reach = mesh.on_cells(norms(self._positions + change - mesh.vertices))
@@ -123,7 +131,7 @@ class Guide:
         self._relaxing |= leftovers.mass.sum() > LEAST_SURPLUS_TO_RELAX
         self._move(change, rest)
 
-    def _move(self, change: Floats | float, surplus: Floats) -> None:
+    def _move(self, change: Floats, surplus: Floats) -> None:
         """Add a smooth change to the images, then even out the surplus between neighbours."""
         if not self._relaxing:
             self._put_on_carrier(self._positions + change)
@@ -133,7 +141,7 @@ class Guide:
         bias = np.clip(surplus / self.mover.mass - springs.crowding(self._positions, self._density), -1, 1)
         bias, velocity = mesh.on_cells(mesh.on_vertices(bias)), np.zeros_like(self._positions)
         self._put_on_carrier(self._positions + change)
-        for _ in range(int(E_('RX',3))):
+        for _ in range(RELAXATIONS):
             springs.relax(self._positions, velocity, self._density, bias)
             self._put_on_carrier(self._positions)
 
@@ -143,8 +151,10 @@ class Guide:
         (centre, spread), (carrier_centre, carrier_spread) = self.mover.moments(), self._carrier.moments()
         similar = carrier_centre + (vertices - centre) * np.sqrt(carrier_spread / max(spread, 1e-100))
         some = slice(None, None, 1 + len(vertices) // 8192)
-        plain, moved = (self._nearest.contact(v[some].copy(), self._workers).value.sum() for v in (vertices, similar))
-        return similar if moved < plain / 2 else vertices
+        plain, moved = (
+            self._nearest.contact(v[some].copy(), self._workers).value.sum() for v in (vertices, similar)
+        )
+        return similar if moved < plain / 2 + 1e-11 else vertices
 
     def _put_on_carrier(self, points: Floats) -> None:
         contact = self._nearest.contact(np.clip(np.nan_to_num(points), -2, 2), self._workers)

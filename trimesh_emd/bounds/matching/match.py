@@ -31,12 +31,26 @@ class Match(NamedTuple):
 
     @classmethod
     def of(
-        cls, mover: Cells, images: Floats, detour: Floats, carrier: Cells, sliver: float, max_pieces: int, workers: Workers
+        cls,
+        mover: Cells,
+        carrier: Cells,
+        images: Floats,
+        detour: Floats,
+        workers: Workers,
+        sliver: float = 0.0,
+        within: float = np.inf,
     ) -> "Match":
-        cells = Cells(*map(np.concatenate, zip(mover, carrier, strict=True)))
+        """See `nearby_pairs` for `detour` and `within`, and `match_greedily` for `sliver`."""
+        # Several times what two surfaces need. It bounds the memory where cells overlap without end.
+        max_pieces = (
+            2 ** (mover.dim + 1) * min(mover.size + carrier.size, 2**21 >> mover.dim) + mover.size + 500_000
+        )
+        cells = Cells._make(np.r_[own, other] for own, other in zip(mover, carrier, strict=True))
         overlay = Overlay.of(images, carrier.corners)
-        pairs = nearby_pairs(overlay, detour, workers)
-        return cls(cells, mover.size, *match_greedily(overlay, cells.mass, pairs, sliver, max_pieces, workers))
+        pairs = nearby_pairs(overlay, detour, within, workers)
+        return cls(
+            cells, mover.size, *match_greedily(overlay, cells.mass, pairs, sliver, max_pieces, workers)
+        )
 
     @property
     def left_over(self) -> Floats:
@@ -64,12 +78,13 @@ class Match(NamedTuple):
         mass = self.left_over[left]
         offset = first[left] / mass[:, None]
         # The floor stands in for what the subtraction lost to rounding.
-        rest_spread = np.maximum(second[left] / mass - np.einsum("nd,nd->n", offset, offset), 1e-6 * spread[left])
+        rest_spread = np.maximum(
+            second[left] / mass - np.einsum("nd,nd->n", offset, offset), 1e-6 * spread[left]
+        )
         rest_centre = centre[left] + offset
         lumps = Lumps(cells.element[left], mass, rest_centre, rest_spread, rest_centre[:, None])
-        split = int(np.searchsorted(left, self.mover_count))
-        sides = (slice(split), slice(split, None))
-        return part, Remainder(*(Lumps(*(column[side] for column in lumps)) for side in sides), *(left[side] for side in sides))
+        own = left < self.mover_count
+        return part, Remainder(lumps.take(own), lumps.take(~own), left[own], left[~own])
 
     def draw_left_over(self, cell: Ints, side: int, rng: np.random.Generator) -> Floats:
         """A random point of what is left in each of these cells, by rejection.
@@ -82,7 +97,9 @@ class Match(NamedTuple):
         while len(pending) and tries * len(pending) <= max(2**22, 4 * len(cell)):
             owner = np.repeat(pending, tries)
             proposed, usage = random_barycentric(rng, len(owner), count), np.zeros(len(owner))
-            _add_usage(self.pieces, self.ledger, side, cell[owner], proposed, np.empty((2, count, count)), usage)
+            _add_usage(
+                self.pieces, self.ledger, side, cell[owner], proposed, np.empty((2, count, count)), usage
+            )
             accepted = np.flatnonzero(rng.random(len(owner)) >= usage)
             weights[owner[accepted]] = proposed[accepted]
             pending, tries = np.setdiff1d(pending, owner[accepted]), 2 * tries
@@ -107,7 +124,9 @@ class Affine(NamedTuple):
         pieces, cells = self.match.pieces, self.match.cells
         weights = random_barycentric(rng, len(moves), cells.dim + 1)
         starts, ends = (
-            interpolate(interpolate(weights, pieces.corners[moves, side]), cells.corners[pieces.cell[moves, side]])
+            interpolate(
+                interpolate(weights, pieces.corners[moves, side]), cells.corners[pieces.cell[moves, side]]
+            )
             for side in (MOVER, CARRIER)
         )
         return starts, ends
@@ -129,7 +148,13 @@ class BetweenRemainders(NamedTuple):
 
 @kernel
 def _subtract_pieces(
-    pieces: Pieces, start: int, corners: Floats, centre: Floats, first: Floats, second: Floats, offsets: Floats
+    pieces: Pieces,
+    start: int,
+    corners: Floats,
+    centre: Floats,
+    first: Floats,
+    second: Floats,
+    offsets: Floats,
 ) -> None:
     """Take each piece's moments off its two cells', and find its corners' displacements."""
     _, count, d = offsets.shape
@@ -142,7 +167,9 @@ def _subtract_pieces(
                 for c in range(count):
                     position = 0.0
                     for j in range(count):
-                        position += pieces.corners[piece, side, c, j] * (corners[cell, j, a] - centre[cell, a])
+                        position += pieces.corners[piece, side, c, j] * (
+                            corners[cell, j, a] - centre[cell, a]
+                        )
                     total += position
                     squares += position * position
                     offsets[row, c, a] += sign * (centre[cell, a] + position)

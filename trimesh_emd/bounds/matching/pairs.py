@@ -11,7 +11,7 @@ import numpy as np
 from rtree.index import Index, Property
 
 from trimesh_emd.arrays import Floats, Ints
-from trimesh_emd.geometry.measure import barycentric_gradients, volumes
+from trimesh_emd.geometry.measure import barycentric_gradients, norms, volumes
 from trimesh_emd.geometry.small_matrix import invert, is_beyond_a_facet
 from trimesh_emd.runtime.jit import kernel, step, unrolled
 from trimesh_emd.runtime.workers import Workers
@@ -38,7 +38,9 @@ class Overlay(NamedTuple):
     def of(cls, images: Floats, carrier: Floats) -> "Overlay":
         _, count, d = images.shape
         common = (3,) if count == d == 3 else ()
-        return cls(images, barycentric_gradients(images), carrier, unrolled(d, common), unrolled(count, common))
+        return cls(
+            images, barycentric_gradients(images), carrier, unrolled(d, common), unrolled(count, common)
+        )
 
 
 @step
@@ -66,16 +68,18 @@ def project(overlay: Overlay, mover: int, carrier: int, to_mover: Floats) -> Non
         to_mover[j, 0] = rest
 
 
-def nearby_pairs(overlay: Overlay, detour: Floats, workers: Workers) -> tuple[Ints, Ints]:
+def nearby_pairs(overlay: Overlay, detour: Floats, within: float, workers: Workers) -> tuple[Ints, Ints]:
     """Mover and carrier cells that overlap in projection, nearest first.
 
     `detour` counts as extra distance for each mover cell. Distances are ranked only to within a
-    factor of 4, which keeps neighbours together in memory.
+    factor of 4, which keeps neighbours together in memory. If `within` is finite, a pair is kept
+    only if its map moves no point farther than that.
     """
     images, carrier = overlay.images, overlay.carrier
     low, high, carrier_low, carrier_high = *_boxes(images), *_boxes(carrier)
-    reach = REACH * (high - low).max(axis=1)
-    index = _index(low - reach[:, None], high + reach[:, None], axes := _widest_axes(carrier_low, carrier_high))
+    reach = REACH * (high - low).max(axis=1) if within == np.inf else np.full(len(images), within)
+    axes = _widest_axes(carrier_low, carrier_high)
+    index = _index(low - reach[:, None], high + reach[:, None], axes)
     image_volume, carrier_volume = volumes(images), volumes(carrier)
     count = images.shape[1]
     # Fans of slivers can overlap each other without end. What is not matched is still transported.
@@ -84,11 +88,15 @@ def nearby_pairs(overlay: Overlay, detour: Floats, workers: Workers) -> tuple[In
     for start in range(0, len(carrier), BATCH):
         workers.check_clock()
         batch = slice(start, start + BATCH)
-        mover, hits = index.intersection_v(*(np.ascontiguousarray(b[batch, axes]) for b in (carrier_low, carrier_high)))
+        mover, hits = index.intersection_v(
+            *(np.ascontiguousarray(b[batch, axes]) for b in (carrier_low, carrier_high))
+        )
         partner = start + np.repeat(np.arange(len(hits)), hits.astype(np.int64))
         height = np.empty(len(mover))
         _heights(overlay, mover, partner, image_volume, carrier_volume, np.empty((3, count, count)), height)
-        near = height <= 3 * reach[mover]
+        near = np.flatnonzero(height <= 3 * reach[mover])
+        if within < np.inf:
+            near = near[_greatest_heights(overlay, mover[near], partner[near]) <= within]
         found.append((mover[near], partner[near], height[near]))
         if (allowance := allowance - len(mover)) < 0:
             break
@@ -96,6 +104,14 @@ def nearby_pairs(overlay: Overlay, detour: Floats, workers: Workers) -> tuple[In
     rank = (np.log2(height + detour[mover] + 1e-13) // 2).astype(np.int8)
     order = np.argsort(rank, kind="stable")
     return mover[order], partner[order]
+
+
+def _greatest_heights(overlay: Overlay, mover: Ints, carrier: Ints) -> Floats:
+    """How far the farthest corner of each carrier cell is from its projection on the image."""
+    images = overlay.images[mover]
+    offsets = overlay.carrier[carrier] - images[:, :1]
+    coordinates = np.einsum("njd,nid->nji", offsets, overlay.gradients[mover])
+    return norms(offsets - np.einsum("nji,nid->njd", coordinates, images - images[:, :1])).max(axis=1)
 
 
 def _boxes(corners: Floats) -> tuple[Floats, Floats]:
@@ -111,7 +127,11 @@ def _widest_axes(low: Floats, high: Floats) -> Ints:
 
 def _index(low: Floats, high: Floats, axes: Ints) -> Index:
     small_nodes = Property(
-        dimension=len(axes), leaf_capacity=16, index_capacity=16, fill_factor=0.9, near_minimum_overlap_factor=8
+        dimension=len(axes),
+        leaf_capacity=16,
+        index_capacity=16,
+        fill_factor=0.9,
+        near_minimum_overlap_factor=8,
     )
     boxes = (np.arange(len(low)), np.ascontiguousarray(low[:, axes]), np.ascontiguousarray(high[:, axes]))
     return Index(boxes, properties=small_nodes)
@@ -137,7 +157,9 @@ def _heights(
         if is_beyond_a_facet(to_mover, count, ON_FACET):
             continue
         shadow = invert(to_mover, to_carrier, spare, count) * image_volume[mover]
-        if not shadow > LEAST_COSINE * carrier_volume[carrier] or is_beyond_a_facet(to_carrier, count, ON_FACET):
+        if not shadow > LEAST_COSINE * carrier_volume[carrier] or is_beyond_a_facet(
+            to_carrier, count, ON_FACET
+        ):
             continue
         weights, total = spare[0], 0.0  # the point of the carrier cell nearest under the image's centre
         for j in range(count):

@@ -4,7 +4,7 @@ import numpy as np
 
 from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.bounds.plan import Independent, Moves, Part
-from trimesh_emd.solve.l1_pieces import Pieces, Points, mean_distance
+from trimesh_emd.solve.l1.pieces import Pieces, Points, mean_distance
 
 
 def repaired_plan(points: Points, stretches: Pieces, server: Ints) -> Part:

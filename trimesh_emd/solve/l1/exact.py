@@ -7,11 +7,11 @@ from trimesh_emd.bounds.plan import Part
 from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.frame import Frame
 from trimesh_emd.geometry.simplex_set import SimplexSet, diagonal
-from trimesh_emd.solve.l1_pairs import first_pairs, missing_pairs, split_into_blocks
-from trimesh_emd.solve.l1_pieces import Pieces, Points, count_cuts, cut_at_coordinates
-from trimesh_emd.solve.l1_plan import repaired_plan
-from trimesh_emd.solve.l1_potential import Cones, proven_bound
-from trimesh_emd.solve.l1_program import solve_program
+from trimesh_emd.solve.l1.pairs import first_pairs, missing_pairs, split_into_blocks
+from trimesh_emd.solve.l1.pieces import Pieces, Points, count_cuts, cut_at_coordinates
+from trimesh_emd.solve.l1.plan import repaired_plan
+from trimesh_emd.solve.l1.potential import Cones, proven_bound
+from trimesh_emd.solve.l1.program import solve_program
 from trimesh_emd.solve.result import EMDResult, assemble, relative_gap
 
 MAX_POINTS = 500

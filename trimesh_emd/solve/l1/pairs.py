@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from trimesh_emd.arrays import Bools, Floats
-from trimesh_emd.solve.l1_pieces import Pieces, Points, count_cuts, cut_at_coordinates, split_evenly
-from trimesh_emd.solve.l1_potential import SHALLOW, Cones, upper_envelope
+from trimesh_emd.solve.l1.pieces import Pieces, Points, count_cuts, cut_at_coordinates, split_evenly
+from trimesh_emd.solve.l1.potential import SHALLOW, Cones, upper_envelope
 
 BLOCKS_PER_POINT = 12
 CUTS_PER_AXIS = 3

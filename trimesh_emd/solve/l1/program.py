@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from trimesh_emd.arrays import Bools, Floats, Ints
-from trimesh_emd.solve.l1_pieces import Pieces, Points, cut_at_coordinates
+from trimesh_emd.solve.l1.pieces import Pieces, Points, cut_at_coordinates
 
 SOLVER_TOLERANCE = 1e-12
 # An interior-point method leaves a trace in every variable. Shares of a piece below this are dropped.

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from trimesh_emd.arrays import Floats, Ints
-from trimesh_emd.solve.l1_pieces import Pieces
+from trimesh_emd.runtime.workers import Workers
+from trimesh_emd.solve.l1.pieces import Pieces
 
 # Entries of a table of distances that is held at once.
 TABLE_SIZE = 2**18
@@ -22,6 +23,9 @@ class Cones:
 
     apex: Floats
     height: Floats
+
+    def at(self, points: Floats, workers: Workers) -> Floats:
+        return self(points)
 
     def __call__(self, points: Floats) -> Floats:
         values = np.empty(len(points))

@@ -1,0 +1,1 @@
+"""The exact distance from points to segments under the L1 metric."""
