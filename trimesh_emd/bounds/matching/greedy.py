@@ -28,7 +28,8 @@ STACK_HEIGHT = 256
 MOST_OBSTACLES = 512
 MOST_PIECES_IN_CELL = 4096
 MOST_PIECES_IN_PAIR = 2048
-PAIRS_PER_SLICE = 20_000
+# The kernel returns to Python, and so to the clock and Ctrl-C, after this many matrix products.
+SLICE_EFFORT = 500_000
 
 
 class Pieces(NamedTuple):
@@ -61,6 +62,7 @@ class Scratch(NamedTuple):
     across: Floats  # (2, k+1, k+1) from each side's coordinates to the other's
     product: Floats
     spare: Floats
+    effort: Ints  # (1,) matrix products in this slice
 
     @classmethod
     def of(cls, count: int) -> "Scratch":
@@ -75,6 +77,7 @@ class Scratch(NamedTuple):
             np.empty((2, count, count)),
             np.empty((count, count)),
             np.empty((count, count)),
+            np.zeros(1, np.int64),
         )
 
 
@@ -102,11 +105,10 @@ def match_greedily(
     ledger = Ledger(
         masses, np.zeros_like(masses), np.full(len(masses), -1, np.int32), np.zeros(len(masses), np.int32)
     )
-    scratch, made, size = Scratch.of(count), 0, PAIRS_PER_SLICE // 8 ** max(count - 3, 0) + 1
-    for start in range(0, len(pairs[0]), size):
+    scratch, made, done = Scratch.of(count), 0, 0
+    while done < len(pairs[0]):
         workers.check_clock()
-        movers, carriers = (side[start : start + size] for side in pairs)
-        made = _match_pairs(overlay, movers, carriers, max(sliver, ROUNDING), ledger, pieces, made, scratch)
+        done, made = _match_pairs(overlay, *pairs, done, max(sliver, ROUNDING), ledger, pieces, made, scratch)
     return Pieces._make(column[:made] for column in pieces), ledger
 
 
@@ -115,14 +117,19 @@ def _match_pairs(
     overlay: Overlay,
     movers: Ints,
     carriers: Ints,
+    start: int,
     sliver: float,
     ledger: Ledger,
     pieces: Pieces,
     made: int,
     s: Scratch,
-) -> int:
-    count = corner_count(overlay)
-    for pair in range(len(movers)):
+) -> tuple[int, int]:
+    """One slice of work, from pair `start` on. Returns the numbers of pairs done and pieces made."""
+    count, s.effort[0] = corner_count(overlay), 0
+    for pair in range(start, len(movers)):
+        if s.effort[0] >= SLICE_EFFORT:
+            return pair, made
+        s.effort[0] += 1
         cells = (movers[pair], len(overlay.images) + carriers[pair])
         if (
             made + MOST_PIECES_IN_PAIR > len(pieces.mass)
@@ -140,7 +147,7 @@ def _match_pairs(
             _start_from(smaller, min(shadow, 1.0), count, s)
             density = (ledger.mass[cells[MOVER]], ledger.mass[cells[CARRIER]] / shadow)
             made = _carve(cells, density, obstacles, sliver * s.volume[0], ledger, pieces, made, count, s)
-    return made
+    return len(movers), made
 
 
 @step
@@ -174,6 +181,7 @@ def _list_obstacles(
     for side in range(2):
         piece = ledger.latest[cells[side]]
         while piece >= 0 and listed < MOST_OBSTACLES:
+            s.effort[0] += 1
             multiply(pieces.corners[piece, side], s.across[side], s.product, count)
             if not is_beyond_a_facet(s.product, count, ON_FACET) and invert(
                 pieces.corners[piece, side], s.facets[listed], s.spare, count
@@ -217,6 +225,7 @@ def _carve(
             top -= 1
         else:
             side, is_border = s.obstacle_side[obstacle], s.obstacle_usage[obstacle] == np.inf
+            s.effort[0] += 1
             multiply(s.parts[top, side], s.facets[obstacle], s.product, count)
             if is_beyond_a_facet(s.product, count, ON_FACET):
                 s.next_obstacle[top] += 1
