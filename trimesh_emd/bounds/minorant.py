@@ -86,7 +86,7 @@ def mean_from_below(
         return float((cells.mass * envelope.contact(cells.corners[:, 0], workers).value).sum())
     cells = cells.bisected(cells.mass * 256)  # keeps each slice of work short
     tree, means = envelope.tree, np.empty(cells.size)
-    smallest = 1 / (max_parts * cells.mass)
+    smallest = 1 / np.maximum(max_parts * cells.mass, 1)
     workers.each(
         lambda a, b: _means(
             tree, envelope.ceiling, cells.corners[a:b], tolerance, smallest[a:b],

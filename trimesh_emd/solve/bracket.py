@@ -32,7 +32,7 @@ class Problem(NamedTuple):
         first, second = Cells.of(source, frame), Cells.of(target, frame)
         swapped = (first.dim, first.size) < (second.dim, second.size)
         mover, carrier = (second, first) if swapped else (first, second)
-        return cls(source, target, frame, mover, carrier, swapped, max_distance / frame.scale)
+        return cls(source, target, frame, mover, carrier, swapped, float(max_distance) / frame.scale)
 
 
 class Settled(Exception):

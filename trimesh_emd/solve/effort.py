@@ -16,7 +16,8 @@ class Effort(NamedTuple):
 
     @classmethod
     def up_to(cls, max_cells: int) -> "Effort":
-        return cls(max_cells, max_cells, max_cells)
+        most = int(max_cells)  # multiples of a numpy integer can overflow
+        return cls(most, most, most)
 
     @classmethod
     def within_memory(cls, problem: Problem) -> "Effort":

@@ -151,7 +151,7 @@ class Ladder:
         cost = arc_costs(_blobs(rows), _blobs(columns), arcs.row, arcs.column, inf)
         self.cost = float((arcs.units * np.minimum(cost, self._cap)).sum() / total)
         # Spreading a flow over a cell raises its cost by about spread / (2 cost), unless it is capped.
-        blur = arcs.units / (2 * cost + 1e-150) * np.minimum(self._cap / (cost + 1e-150), 1.0)
+        blur = arcs.units / (2 * cost + 1e-150) * (np.minimum(cost + 1e-150, self._cap) / (cost + 1e-150))
         row_loss = rows.units * border_losses(self.solution, self._dim)
         # A row that faces true points is charged almost exactly, but may hide a border not yet seen.
         row_loss += (1.0 if self._blurred_columns else 0.1) * rows.spread * np.bincount(arcs.row, blur)
