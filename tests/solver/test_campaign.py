@@ -1,0 +1,9 @@
+"""Small cases of the campaign over hard geometry."""
+
+import pytest
+from campaign import make_case, run_case
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_hard_geometry(seed):
+    run_case(make_case(seed, most_dim=3, most_corners=30), seed, max_cells=400)
