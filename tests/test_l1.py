@@ -8,7 +8,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import trimesh_emd as te
-from trimesh_emd.solve.l1 import exact, program
+from trimesh_emd.solve.l1 import exact as l1
+from trimesh_emd.solve.l1 import program
 from trimesh_emd.solve.l1.pieces import mean_distance
 from trimesh_emd.solve.l1.potential import upper_envelope
 
@@ -172,7 +173,7 @@ def test_a_solver_that_returns_noise_only_widens_the_gap(monkeypatch):
         return rng.random(len(queue.inner)), rng.normal(size=len(point_mass))
 
     monkeypatch.setattr(program, "_optimise", noise)
-    monkeypatch.setattr(exact, "MAX_ROUNDS", 3)
+    monkeypatch.setattr(l1, "MAX_ROUNDS", 3)
     with pytest.warns(te.ConvergenceWarning, match="both bounds still hold"):
         result = te.emd_l1(*pair)
     assert not result.converged
@@ -208,8 +209,8 @@ def test_refuses_other_kinds_of_shapes():
 @pytest.mark.parametrize(
     ("point_count", "segment_count", "dim", "cause"),
     [
-        (exact.MAX_POINTS + 1, 1, 2, "points have mass"),
-        (1, exact.MAX_SEGMENTS + 1, 2, "segments have mass"),
+        (l1.MAX_POINTS + 1, 1, 2, "points have mass"),
+        (1, l1.MAX_SEGMENTS + 1, 2, "segments have mass"),
         (500, 5000, 3, "so points × pieces × dimension"),
         (2, 200, 100, "so pieces × dimension"),
     ],

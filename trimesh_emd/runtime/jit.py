@@ -60,7 +60,8 @@ def routine(function: Function) -> Function:
 
 
 def _internal(function: Function, inlined: bool) -> Function:
-    dispatcher = numba.njit(**OPTIONS | {"forceinline": inlined, "no_cpython_wrapper": True})(function)
+    options: dict[str, Any] = {**OPTIONS, "forceinline": inlined, "no_cpython_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
     if not CONFIG.DISABLE_JIT:
         # Otherwise every integer literal and width among the arguments is compiled separately.
         template = dispatcher.get_call_template

@@ -24,7 +24,7 @@ class Effort(NamedTuple):
         _, count, d = problem.mover.corners.shape
         per_cell = 500 + 40 * d * (count + 1)
         # Each matched cell is cut into about 2**k pieces, which store 2 (k+1)² coordinates each.
-        per_matched_cell = 600 + 40 * d * count + 2 ** (count - 1) * (16 * count**2 + 20 * d + 150)
+        per_matched_cell = 1400 + 40 * d * count + 2 ** (count - 1) * (16 * count**2 + 20 * d + 150)
         # A shape too large even for one round still gets it: nothing else can measure such a pair.
         matched = max(int(MEMORY / per_matched_cell), problem.mover.size)
         return cls(int(MEMORY / per_cell), matched, matched)

@@ -65,6 +65,8 @@ class MatchSearch:
         if first.leftovers is None:
             return
         self._guide.slide(first.match, first.leftovers, SLIDE_ITERATIONS)
+        if self.next_size > LARGE:
+            first.freeze()
         best = min(self._match(carrier), first, key=lambda plan: plan.cost)
         best.solve_remainder(max(self.next_size, 20_000))
         self._bracket.offer_plan(best.parts)

@@ -48,6 +48,11 @@ class MatchedPlan:
             ladder.solve_between_lumps()
             self._adopt(ladder)
 
+    def freeze(self) -> None:
+        """Give up improving the remainder, to free the memory that it takes."""
+        self.ladder = None
+        del self._remainder
+
     def _adopt(self, ladder: Ladder) -> None:
         moves, row, column = ladder.moves()
         starts = self._remainder.mover_cell[ladder.rows.atoms.lump[row]]

@@ -64,12 +64,14 @@ class Match(NamedTuple):
         centre, spread = moments(cells.corners)
         # Moments about each cell's centre; the pieces' are subtracted.
         first, second = np.zeros_like(centre), cells.mass * spread
-        distance, capped, shift = np.empty(n), np.empty(n), np.empty((n, d))
+        distance, capped, shift = np.empty(n), np.zeros(n), np.empty((n, d))
         for start in range(0, n, BATCH):
             batch = slice(start, min(start + BATCH, n))
             offsets = np.zeros((batch.stop - start, count, d))
             _subtract_pieces(pieces, start, cells.corners, centre, first, second, offsets)
-            distance[batch], capped[batch] = mean_lengths(offsets, cap, rtol, workers)
+            distance[batch], at_cap = mean_lengths(offsets, cap, rtol, workers)
+            if at_cap.any():  # untouched zeros take no memory
+                capped[batch] = at_cap
             shift[batch] = np.einsum("ncd->nd", offsets) / count
         source, target = (cells.element[pieces.cell[:, side]] for side in (MOVER, CARRIER))
         part = Part(Moves(source, target, pieces.mass, distance, shift, capped), Affine(self))

@@ -1,0 +1,138 @@
+"""Threads, processes, clocks, Ctrl-C and the compile cache."""
+
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from itertools import count
+from pathlib import Path
+from threading import enumerate as running_threads
+
+import numpy as np
+import pytest
+
+import trimesh_emd as te
+from trimesh_emd.runtime import workers
+
+PACKAGE = Path(te.__file__).parent
+DATA = PACKAGE.parent / "data"
+PAIRS = [(DATA / "part.ply", DATA / "scan.ply"), (DATA / "part.ply", DATA / "part_simplified.ply")]
+# One small kernel shows what the cache does with all of them.
+SORT = """
+import numpy as np
+from trimesh_emd.runtime import jit
+jit.compile_listeners.append(lambda: print("compiled"))
+from trimesh_emd.geometry.kd_order import kd_order
+print(kd_order(np.array([[3.0], [1.0], [2.0]])))
+"""
+SORTED = "[1 2 0]\n"
+
+
+def bounds(result):
+    return result.lower_bound, result.value
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return [bounds(te.emd(*pair, rtol=0.4)) for pair in PAIRS]
+
+
+def test_calls_from_several_threads_agree(expected):
+    with ThreadPoolExecutor(4) as pool:
+        results = pool.map(lambda pair: bounds(te.emd(*pair, rtol=0.4)), PAIRS * 2)
+    assert list(results) == expected * 2
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("start", ["fork", "spawn"])
+def test_calls_from_child_processes_agree(start, expected):
+    with ProcessPoolExecutor(1, multiprocessing.get_context(start)) as pool:
+        results = [pool.submit(te.emd, *pair, rtol=0.4) for pair in PAIRS]
+        assert [bounds(result.result()) for result in results] == expected
+
+
+@pytest.mark.parametrize("pair", [0, 1])
+@pytest.mark.parametrize("ticks", [1, 30, 100, 250])
+def test_the_bounds_hold_wherever_time_runs_out(pair, ticks, expected, monkeypatch):
+    # A clock that advances with each look at it stops the run at a chosen depth.
+    started, looks = time.monotonic(), count()
+    monkeypatch.setattr(
+        workers, "time", type("Clock", (), {"monotonic": lambda: started + 1e4 * next(looks)})
+    )
+    with pytest.warns(te.ConvergenceWarning, match="Raise time_limit"):
+        result = te.emd(*PAIRS[pair], rtol=1e-4, time_limit=1e4 * ticks - 5e3)
+    assert not result.converged
+    assert result.lower_bound <= expected[pair][1]
+    assert result.value >= expected[pair][0]
+    np.testing.assert_allclose(result.plan.matrix.sum(axis=1), result.source.mass, atol=1e-12)
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+def test_ctrl_c_arrives_as_keyboard_interrupt_and_leaves_no_thread(pair, expected):
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, 0.7)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            te.emd(*pair, rtol=1e-6, threads=2)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+    assert not [thread for thread in running_threads() if thread.name.startswith("trimesh_emd")]
+
+
+def test_a_helper_s_error_reaches_the_caller():
+    with workers.Workers(3) as pool, pytest.raises(ZeroDivisionError):
+        pool.each(lambda start, stop: 1 / (start - 40), 100, 10)
+
+
+@pytest.fixture
+def install(tmp_path):
+    """Runs SORT on a copy of the package, which is returned too."""
+    shutil.copytree(PACKAGE, tmp_path / "trimesh_emd", ignore=shutil.ignore_patterns("__pycache__"))
+
+    def run(**variables):
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+        done = subprocess.run(
+            [sys.executable, "-c", SORT],
+            cwd=tmp_path,
+            env=inherited | variables,
+            capture_output=True,
+            text=True,
+        )
+        assert done.stderr == ""
+        return done.stdout
+
+    return run, tmp_path / "trimesh_emd"
+
+
+def test_the_cache_is_used_and_heals_itself(install):
+    run, package = install
+    assert run() == "compiled\n" + SORTED
+    assert run() == SORTED
+    (index,), (code,) = package.rglob("*.nbi"), package.rglob("*.nbc")
+    stored = code.read_bytes()
+    for path, damaged in ((index, b""), (code, stored[:-900] + bytes(16) + stored[-884:])):
+        path.write_bytes(damaged)
+        assert run() == "compiled\n" + SORTED
+        assert run() == SORTED
+
+
+def test_a_change_in_an_imported_module_compiles_again(install):
+    run, package = install
+    run()
+    with (package / "arrays.py").open("a") as source:
+        source.write("# changed\n")
+    assert run() == "compiled\n" + SORTED
+
+
+def test_it_works_where_no_cache_can_be_written(install):
+    run, package = install
+    # Files in the way stop root too, which permissions would not.
+    blocked = package / "geometry" / "__pycache__"
+    blocked.touch()
+    assert run(HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == "compiled\n" + SORTED
+    assert not list(package.rglob("*.nbi"))
