@@ -83,7 +83,8 @@ def scaling(run: Run) -> Iterator[str]:
         run.ours("1.1 million faces, 50,000"),
     )
     for label, (small, large) in pairs.items():
-        measured = f"{large.seconds / small.seconds:.1f}× the time, {large.gigabytes / small.gigabytes:.1f}× the memory"
+        slower, bigger = large.seconds / small.seconds, large.gigabytes / small.gigabytes
+        measured = f"{slower:.1f}× the time, {bigger:.1f}× the memory"
         yield row(label, "20× and 12× for ten times", measured)
     for name in (
         "10,000 points, bunny, 5%",

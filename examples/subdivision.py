@@ -1,4 +1,4 @@
-"""Draw the paper's subdivision and its plan: `python examples/subdivision.py [folder]` writes subdivision.png.
+"""Draw the paper's cells and plan: `python examples/subdivision.py [folder]` writes subdivision.png.
 
 The cells are not part of a result, so this example asks the solver's own modules for them.
 """

@@ -17,6 +17,7 @@ VIRIDIS = np.frombuffer(
 
 # The farthest-moving mass shares the top colour, or a few outliers would leave all the rest dark.
 SATURATED_MASS = 0.005
+GREY = np.uint8(160)
 
 
 def colour_limit(*flows: ElementFlow) -> float:
@@ -35,4 +36,5 @@ def colours(distance: Floats, limit: float) -> NDArray[np.uint8]:
 
 
 def flow_colours(flow: ElementFlow) -> NDArray[np.uint8]:
-    return colours(flow.distance, colour_limit(flow))
+    """Elements without mass, such as those that were cropped away, are grey."""
+    return np.where(flow.mass[:, None] > 0, colours(flow.distance, colour_limit(flow)), GREY)

@@ -11,6 +11,9 @@ from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.measure import volumes
 from trimesh_emd.limits import MAX_AMBIENT_DIM, MAX_COORDINATE, MAX_ELEMENTS, MAX_SIMPLEX_DIM
 
+# A mass below this share of the greatest counts as 0: parts of it would underflow.
+LEAST_MASS = 1e-100
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class SimplexSet:
@@ -43,6 +46,7 @@ class SimplexSet:
         sizes, measure = _sizes(points[indices])
         masses = sizes if weights is None else _checked_weights(weights, sizes)
         masses = masses / masses.max()
+        masses[masses < LEAST_MASS] = 0.0
         self.__setstate__(
             {"vertices": points, "simplices": indices, "masses": masses / masses.sum(), "measure": measure}
         )

@@ -79,7 +79,9 @@ def follow_rule(
     if match is None:
         ladder = ladder_of(problem)
         ladder.solve_between_lumps()
-        bracket.offer_plan([plan_of(ladder, problem, epsilon / 64, workers)])
+        # The guarantee is for flows spread evenly. Giving each its own part is nearly always cheaper.
+        for rtol in (inf, epsilon / 64):
+            bracket.offer_plan([plan_of(ladder, problem, rtol, workers)])
         bracket.offer_potential(*potential_of(ladder, problem, workers))
     else:
         plan = MatchedPlan(match, cap, epsilon / 64, workers)

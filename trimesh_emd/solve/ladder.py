@@ -150,13 +150,23 @@ class Ladder:
         total = rows.units.sum()
         cost = arc_costs(_blobs(rows), _blobs(columns), arcs.row, arcs.column, inf)
         self.cost = float((arcs.units * np.minimum(cost, self._cap)).sum() / total)
-        # Spreading a flow over a cell raises its cost by about spread / (2 cost), unless it is capped.
-        blur = arcs.units / (2 * cost + 1e-150) * (np.minimum(cost + 1e-150, self._cap) / (cost + 1e-150))
-        row_loss = rows.units * border_losses(self.solution, self._dim)
         # A row that faces true points is charged almost exactly, but may hide a border not yet seen.
-        row_loss += (1.0 if self._blurred_columns else 0.1) * rows.spread * np.bincount(arcs.row, blur)
-        self._losses = np.r_[row_loss, columns.spread * np.bincount(arcs.column, blur)] / total
+        row_loss = self._blur(rows.spread[arcs.row], cost, 1.0 if self._blurred_columns else 0.1)
+        column_loss = self._blur(columns.spread[arcs.column], cost, 1.0)
+        borders = rows.units * border_losses(self.solution, self._dim)
+        row_loss = np.bincount(arcs.row, arcs.units * row_loss) + borders
+        self._losses = np.r_[row_loss, np.bincount(arcs.column, arcs.units * column_loss)] / total
         self.loss = float(self._losses.sum())
+
+    def _blur(self, spread: Floats, cost: Floats, weight: float) -> Floats:
+        """What a cell's extent adds to the cost of each arc, per unit of mass."""
+        blur = weight * spread / (2 * cost + 1e-150)
+        capped = cost >= self._cap
+        # The cap may be paid only because the cell is too wide to come within it of any partner.
+        blur[capped] = (
+            self._cap * np.minimum(np.sqrt(spread[capped]), self._cap) ** 3 / (self._cap**3 + 1e-300)
+        )
+        return blur
 
 
 def _blobs(cells: Partition | Atoms) -> Blobs:

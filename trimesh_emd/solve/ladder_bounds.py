@@ -37,7 +37,7 @@ def potential_of(ladder: Ladder, problem: Problem, workers: Workers) -> tuple[En
         values = ladder.prices_at_corners(atoms.corners)
     else:
         cell = np.repeat(np.arange(len(columns)), np.diff(columns.starts))
-        values = ladder.solution.column_price[cell, None]
+        values = np.repeat(ladder.solution.column_price[cell, None], atoms.corners.shape[1], axis=1)
     share = atoms.units / np.bincount(atoms.lump, atoms.units)[atoms.lump]
     carrier = Cells(
         atoms.corners, share * problem.carrier.mass[atoms.lump], problem.carrier.element[atoms.lump]

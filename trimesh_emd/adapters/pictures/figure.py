@@ -97,6 +97,8 @@ def _panel(
     shape: SimplexSet, flow: ElementFlow, pieces: Pieces, samples: Samples, space: Space, camera: Floats
 ) -> Panel:
     seen = np.unique(samples.element[visible(samples.points @ camera.T)])
+    # Capped mass goes to an arbitrary partner, so its direction says nothing.
+    seen = seen[flow.capped[seen] == 0]
     centroids = shape.vertices[shape.simplices[seen]].mean(axis=1)
     return Panel(
         corners=pieces.corners @ camera.T,

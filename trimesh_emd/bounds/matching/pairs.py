@@ -103,9 +103,9 @@ def nearby_pairs(
         found.append((mover[near].astype(np.int32), partner[near].astype(np.int32), rank.astype(np.int8)))
         if (allowance := allowance - len(mover)) < 0:
             break
-    mover, partner, rank = (np.concatenate(column) for column in zip(*found, strict=True))
-    order = np.argsort(rank, kind="stable")
-    return mover[order], partner[order]
+    movers, partners, ranks = (np.concatenate(column) for column in zip(*found, strict=True))
+    order = np.argsort(ranks, kind="stable")
+    return movers[order], partners[order]
 
 
 def _greatest_heights(overlay: Overlay, mover: Ints, carrier: Ints) -> Floats:
