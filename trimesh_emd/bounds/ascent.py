@@ -11,6 +11,7 @@ moved for what change in φ. That learns thousands of stiff spots at once, where
 and takes a quarter of the evaluations.
 """
 
+import time
 from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
@@ -77,7 +78,11 @@ class Ascent:
         """Climb from the best of several sets of vertex values."""
         here = max((self._try(start - start.min()) for start in starts), key=lambda trial: trial.bound)
         learnt, length = 0 * self._stiffness, 0.5
+        # Under a time limit, half of what is left is kept for the integration.
+        halfway = (time.monotonic() + self._workers.deadline) / 2
         for _ in range(MAX_STEPS):
+            if time.monotonic() > halfway:
+                break
             gradient = here.contacts.T @ self._weight - self._demand
             pinned = np.where(gradient < 0, here.values <= 0, here.values >= self._cap) & (self._cap < inf)
             gradient[pinned] = 0.0

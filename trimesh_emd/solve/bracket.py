@@ -64,10 +64,11 @@ class Bracket:
             self._report(*self._in_world_units())
         return cost
 
-    def offer_potential(self, potential: Potential, bound: float) -> None:
+    def offer_potential(self, potential: Potential, bound: float) -> float:
         if bound > self.lower:
             self.potential, self.lower = potential, bound
             self._report(*self._in_world_units())
+        return bound
 
     @property
     def gap(self) -> float:

@@ -57,10 +57,10 @@ class CellSearch:
         ladder, problem, workers = self.ladder, self._problem, self._workers
         self._proven_size = ladder.size
         started = time.monotonic()
-        value = self._bracket.offer_plan([plan_of(ladder, problem, self._expected_gap / 10, workers)])
-        self._bracket.stop_if_settled()
-        envelope, bound = potential_of(ladder, problem, workers)
-        self._bracket.offer_potential(envelope, bound)
+        bound, value = workers.both(
+            lambda: self._bracket.offer_potential(*potential_of(ladder, problem, workers)),
+            lambda: self._bracket.offer_plan([plan_of(ladder, problem, self._expected_gap / 10, workers)]),
+        )
         self._proof_ended = time.monotonic()
         self._proof_seconds = self._proof_ended - started
         self._width_per_loss = float(np.clip((value - bound) / max(ladder.loss, 1e-100), 0.3, 10))
@@ -81,11 +81,9 @@ class CellSearch:
             return False
         # A needless proof costs less than a needless step, so the last proof's lesson is let fade.
         fading = sqrt(self._proven_size / size)
-        width = (
-            0.9
-            * ladder.loss
-            * min(self._width_per_loss, USUAL_WIDTH + (self._width_per_loss - USUAL_WIDTH) * fading)
-        )
+        faded = USUAL_WIDTH + (self._width_per_loss - USUAL_WIDTH) * fading
+        width = 0.9 * ladder.loss * min(self._width_per_loss, faded)
+        # The ladder's cost tends to lie above the plan's, by over half the bracket's width.
         if self._bracket.would_settle(ladder.cost - 1.6 * width, ladder.cost - 0.6 * width):
             return True
         return size >= max(8 * self._proven_size, self._elements // 2, 16_384)

@@ -6,7 +6,6 @@ trimesh writes OBJ and OFF to a fixed number of decimals, which flattens a small
 from pathlib import Path
 
 import numpy as np
-import trimesh
 
 from trimesh_emd.adapters.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet, diagonal
@@ -29,6 +28,8 @@ def write_off(path: Path, shape: SimplexSet, _flow: object) -> None:
 
 
 def write_stl(path: Path, shape: SimplexSet, _flow: object) -> None:
+    import trimesh  # slow to import, and most outputs do not need it
+
     mesh = trimesh.Trimesh(padded(shape.vertices), shape.simplices, process=False)
     with np.errstate(over="ignore"):
         rounding = np.abs(shape.vertices.astype(np.float32) - shape.vertices).max()

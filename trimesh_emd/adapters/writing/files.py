@@ -12,7 +12,6 @@ from trimesh_emd.adapters.reading.loaded import opening
 from trimesh_emd.adapters.shapes import as_simplices, is_path
 from trimesh_emd.adapters.writing.bare_meshes import write_obj, write_off, write_stl
 from trimesh_emd.adapters.writing.destination import FilePath, as_path, atomic_write, check_destination
-from trimesh_emd.adapters.writing.glb import write_glb
 from trimesh_emd.adapters.writing.ply import read_ply_columns, write_ply
 from trimesh_emd.adapters.writing.table import read_csv_columns, write_csv
 from trimesh_emd.adapters.writing.vtu import read_vtu_columns, write_vtu
@@ -36,10 +35,16 @@ class Format(NamedTuple):
         )
 
 
+def _write_glb(path: Path, shape: SimplexSet, flow: ElementFlow | None) -> None:
+    from trimesh_emd.adapters.writing.glb import write_glb  # loads trimesh, which is slow to import
+
+    write_glb(path, shape, flow)
+
+
 FORMATS = {
     ".ply": Format(write_ply, read_ply_columns, (0, 1, 2), (0, 1, 2)),
     ".vtu": Format(write_vtu, read_vtu_columns, (0, 1, 2, 3), (0, 1, 2, 3)),
-    ".glb": Format(write_glb, None, (0, 1, 2), (0, 1, 2)),
+    ".glb": Format(_write_glb, None, (0, 1, 2), (0, 1, 2)),
     # A row has only the element's centroid, so the table alone is the shape only for points.
     ".csv": Format(write_csv, read_csv_columns, range(MAX_SIMPLEX_DIM + 1), (0,), MAX_AMBIENT_DIM),
     ".obj": Format(write_obj, None, (), (2,)),
