@@ -16,7 +16,7 @@ SLIDE_ITERATIONS = 5
 # Beyond this size the carrier and φ are no longer refined in step with the mover, to save memory.
 LARGE = 300_000
 IMAGES_PER_CARRIER_CELL = 3
-CELLS_PER_POTENTIAL_CELL = 9
+CELLS_PER_POTENTIAL_CELL = 5
 SAMPLES_PER_POTENTIAL_CELL = 5
 
 
@@ -53,7 +53,7 @@ class MatchSearch:
     @property
     def _precision(self) -> float:
         """The share of the distance that each approximation may lose in this round."""
-        return 0.004 / 2**self.rounds
+        return 0.004 / 3**self.rounds
 
     def _match(self, carrier: Cells) -> MatchedPlan:
         match = self._guide.match(carrier)
@@ -73,9 +73,11 @@ class MatchSearch:
 
     def _raise_bound(self, sketch: list[Part]) -> None:
         problem, workers, known, size = self._problem, self._workers, self._bracket.potential, self.next_size
-        carrier, _ = problem.carrier.shortened(
-            max(problem.carrier.size * 11 // 10, min(size, 2 * LARGE) // CELLS_PER_POTENTIAL_CELL)
+        # The first climb is the longest, so it gets fewer cells.
+        wanted = min(size, 2 * LARGE) // (
+            CELLS_PER_POTENTIAL_CELL if self.rounds else 2 * CELLS_PER_POTENTIAL_CELL
         )
+        carrier, _ = problem.carrier.shortened(max(problem.carrier.size * 11 // 10, wanted))
         samples = max(min(SAMPLES_PER_POTENTIAL_CELL * carrier.size, 4 * size // 5), 10_000)
         ascent = Ascent(carrier, sketch, samples, problem.cap, workers)
         vertices = ascent.mesh.vertices

@@ -37,7 +37,7 @@ KEPT_SLOPE = 0.85
 SLIVER_COST = 2e-3
 # Below this surplus, an image's size at a crease misleads `Springs` by more than they gain.
 LEAST_SURPLUS_TO_RELAX = 0.005
-RELAXATIONS = 3
+RELAXATIONS = 2
 
 
 class Leftovers(NamedTuple):
