@@ -163,9 +163,8 @@ class Ladder:
         blur = weight * spread / (2 * cost + 1e-150)
         capped = cost >= self._cap
         # The cap may be paid only because the cell is too wide to come within it of any partner.
-        blur[capped] = (
-            self._cap * np.minimum(np.sqrt(spread[capped]), self._cap) ** 3 / (self._cap**3 + 1e-300)
-        )
+        width = np.minimum(np.sqrt(spread[capped]), self._cap)
+        blur[capped] = width * (width / (self._cap + 1e-300)) ** 2
         return blur
 
 

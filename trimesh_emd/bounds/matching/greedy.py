@@ -84,7 +84,7 @@ class Scratch(NamedTuple):
 def match_greedily(
     overlay: Overlay,
     masses: Floats,
-    pairs: tuple[Indices, Indices],
+    pairs: tuple[Ints, Ints],
     sliver: float,
     max_pieces: int,
     workers: Workers,
@@ -115,8 +115,8 @@ def match_greedily(
 @kernel
 def _match_pairs(
     overlay: Overlay,
-    movers: Indices,
-    carriers: Indices,
+    movers: Ints,
+    carriers: Ints,
     start: int,
     sliver: float,
     ledger: Ledger,
@@ -130,7 +130,7 @@ def _match_pairs(
         if s.effort[0] >= SLICE_EFFORT:
             return pair, made
         s.effort[0] += 1
-        cells = (np.int64(movers[pair]).item(), len(overlay.images) + carriers[pair])
+        cells = (movers[pair], len(overlay.images) + carriers[pair])
         if (
             made + MOST_PIECES_IN_PAIR > len(pieces.mass)
             or _is_spent(ledger, cells[0])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from rtree.index import Index, Property
 
-from trimesh_emd.arrays import Floats, Indices, Ints
+from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.geometry.measure import barycentric_gradients, norms, volumes
 from trimesh_emd.geometry.small_matrix import invert, is_beyond_a_facet
 from trimesh_emd.runtime.jit import kernel, step, unrolled
@@ -68,9 +68,7 @@ def project(overlay: Overlay, mover: int, carrier: int, to_mover: Floats) -> Non
         to_mover[j, 0] = rest
 
 
-def nearby_pairs(
-    overlay: Overlay, detour: Floats, within: float, workers: Workers
-) -> tuple[Indices, Indices]:
+def nearby_pairs(overlay: Overlay, detour: Floats, within: float, workers: Workers) -> tuple[Ints, Ints]:
     """Mover and carrier cells that overlap in projection, nearest first.
 
     `detour` counts as extra distance for each mover cell. Distances are ranked only to within a
@@ -100,7 +98,7 @@ def nearby_pairs(
         if within < np.inf:
             near = near[_greatest_heights(overlay, mover[near], partner[near]) <= within]
         rank = np.log2(height[near] + detour[mover[near]] + 1e-13) // 2
-        found.append((mover[near].astype(np.int32), partner[near].astype(np.int32), rank.astype(np.int8)))
+        found.append((mover[near], partner[near], rank.astype(np.int8)))
         if (allowance := allowance - len(mover)) < 0:
             break
     movers, partners, ranks = (np.concatenate(column) for column in zip(*found, strict=True))
