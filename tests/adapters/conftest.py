@@ -1,22 +1,9 @@
 """Small shapes, and flows made without the solver so that nothing needs compiling."""
 
-import os
-
 import numpy as np
 import pytest
 
 import trimesh_emd as te
-
-
-@pytest.fixture(scope="session")
-def o3d():
-    try:
-        import open3d
-    except (ImportError, OSError) as error:
-        if os.environ.get("CI") == "true":
-            raise
-        pytest.skip(f"Open3D cannot load here: {error}")
-    return open3d
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """The metrics against closed forms, brute force and Open3D."""
 
 import json
-import os
 import pickle
 
 import numpy as np
@@ -16,17 +15,6 @@ LOOSE = {"atol": 1e9}
 SQUARE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0.0]]), np.array([[0, 1, 2], [0, 2, 3]])
 # The mean distance from the centre of a unit square.
 CENTRE_MEAN = (np.sqrt(2) + np.arcsinh(1)) / 6
-
-
-@pytest.fixture(scope="module")
-def o3d():
-    try:
-        import open3d
-    except (ImportError, OSError) as error:
-        if os.environ.get("CI") == "true":
-            raise
-        pytest.skip(f"Open3D cannot load here: {error}")
-    return open3d
 
 
 def test_clouds_match_brute_force():

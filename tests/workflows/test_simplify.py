@@ -1,21 +1,8 @@
-import os
-
 import numpy as np
 import pytest
 import trimesh
 
 import trimesh_emd as te
-
-
-@pytest.fixture(scope="module")
-def o3d():
-    try:
-        import open3d
-    except (ImportError, OSError) as error:
-        if os.environ.get("CI") == "true":
-            raise
-        pytest.skip(f"Open3D cannot load here: {error}")
-    return open3d
 
 
 @pytest.fixture
