@@ -29,9 +29,12 @@ class Run:
     def ours(self, name: str, **changes: object) -> measure.Measured:
         key = (name, repr(changes))
         if key not in self._measured:
-            job = self.jobs[name]
-            self._measured[key] = measure.ours(job.function, *job.pair(), **job.options | changes)
+            self._measured[key] = self.afresh(name, **changes)
         return self._measured[key]
+
+    def afresh(self, name: str, **changes: object) -> measure.Measured:
+        job = self.jobs[name]
+        return measure.ours(job.function, *job.pair(), **job.options | changes)
 
 
 def row(*cells: object) -> str:
@@ -94,10 +97,10 @@ def scaling(run: Run) -> Iterator[str]:
         "bunny, res2",
         "bunny, res3",
     ):
+        # In turn and twice each, since the machine's speed drifts by more than the effect.
+        one, two, *again = (run.afresh(name, threads=threads).seconds for threads in (1, 2, 1, 2))
         yield row(
-            f"Two threads against one: {name}",
-            "1.5×",
-            f"{run.ours(name, threads=1).seconds / run.ours(name).seconds:.2f}×",
+            f"Two threads against one: {name}", "1.5×", f"{min(one, again[0]) / min(two, again[1]):.2f}×"
         )
     for name in ("10,000 points, bunny, 1%", "bunny, res3"):
         times = [run.ours(name, rtol=0.001, time_limit=limit).seconds for limit in (1, 3, 10)]
