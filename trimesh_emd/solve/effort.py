@@ -35,6 +35,6 @@ class Effort(NamedTuple):
         elements = problem.mover.size + problem.carrier.size
         can_match = problem.carrier.dim == problem.mover.dim > 0
         transported = 100_000 + elements if can_match else 200_000 + 8 * elements
-        matched = 45_000 + 11 * problem.mover.size // 10
+        matched = min(13_000 + 3 * problem.mover.size, 45_000 + 11 * problem.mover.size // 10)
         wanted = (transported, matched, 2 * matched)
         return cls(*map(min, wanted, cls.within_memory(problem)))
