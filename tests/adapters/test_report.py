@@ -1,10 +1,12 @@
 import re
 import sys
+from io import BytesIO
 
 import numpy as np
 import pytest
 import trimesh
 from browser import open_report, wait_for
+from PIL import Image
 from scans import PLATE, plate_points, quick_score
 from selenium.webdriver import ActionChains
 
@@ -44,6 +46,12 @@ def test_a_scan_s_report_in_a_browser(browser, tmp_path):
     assert "deviation" in texts(browser, "#shapes .colorbar")[0]
 
     shapes = browser.find_element("id", "shapes")
+    smooth = "return arguments[0].getContext('webgl').getContextAttributes().antialias"
+    canvases = shapes.find_elements("css selector", "canvas")
+    assert [browser.execute_script(smooth, canvas) for canvas in canvases] == [False, False]
+    pixels = np.array(Image.open(BytesIO(shapes.screenshot_as_png)).convert("RGB"), int)[:450]
+    for panel in np.array_split(pixels[..., 0] - pixels[..., 2], 2, axis=1):
+        assert min((panel > 50).sum(), (panel < -50).sum()) > 500, "the red or the blue end is not painted"
     for side, kind, values in ((-1, "point", score.deviation), (1, "face", score.face_deviation)):
         ActionChains(browser, 0).move_to_element_with_offset(shapes, side * 280, -30).perform()
         label = wait_for(

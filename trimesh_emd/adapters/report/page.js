@@ -1,5 +1,45 @@
 "use strict";
 
+const SOFTWARE_RENDERERS = /SwiftShader|llvmpipe|Basic Render/;
+
+const pause = () => new Promise((resolve) => setTimeout(resolve, 1));
+const nextPaint = () => new Promise(requestAnimationFrame).then(pause);
+
+// plotly is run only once the page has loaded. The text can then be read at once, and the browser does not
+// animate its spinner all the while, which is costly without a graphics card.
+async function drawCharts() {
+  const charts = Array.from(document.querySelectorAll(".chart"));
+  if (charts.length) {
+    if (!document.hidden) await nextPaint();
+    chooseCanvasOptions();
+    const script = document.createElement("script");
+    script.textContent = document.getElementById("plotly").textContent;
+    document.body.append(script);
+    await Promise.all(charts.map(draw));
+  }
+  // The mark is for tests and benchmarks. Timers of plotly's read its pixels back, and so wait until WebGL
+  // has drawn them; the pause comes after those.
+  await pause().then(nextPaint);
+  document.body.dataset.drawn = performance.now();
+}
+
+// plotly has no setting for these. It only reads pixels back from its 2-D canvases, so they belong in main
+// memory; and smooth edges are slow to draw without a graphics card.
+function chooseCanvasOptions() {
+  const { getContext } = HTMLCanvasElement.prototype;
+  let antialias;
+  HTMLCanvasElement.prototype.getContext = function (kind, options) {
+    if (kind === "2d") return getContext.call(this, kind, { ...options, willReadFrequently: true });
+    antialias ??= hasGraphicsCard(getContext.call(document.createElement("canvas"), kind));
+    return getContext.call(this, kind, { ...options, antialias });
+  };
+}
+
+function hasGraphicsCard(gl) {
+  const info = gl?.getExtension("WEBGL_debug_renderer_info");
+  return !info || !SOFTWARE_RENDERERS.test(gl.getParameter(info.UNMASKED_RENDERER_WEBGL));
+}
+
 async function draw(chart) {
   const { data, layout } = JSON.parse(document.getElementById(`${chart.id}-data`).textContent);
   const buttons = layout.scene ? ["orbitRotation", "pan3d", "resetCameraLastSave3d"] : ["resetScale2d"];
@@ -42,7 +82,4 @@ for (const header of document.querySelectorAll(".sortable th")) {
   header.addEventListener("click", () => sortBy(header));
 }
 
-// The mark is for tests and benchmarks: it is set once the charts have been painted.
-Promise.all(Array.from(document.querySelectorAll(".chart"), draw)).then(() =>
-  requestAnimationFrame(() => setTimeout(() => (document.body.dataset.drawn = performance.now()))),
-);
+addEventListener("load", drawCharts);

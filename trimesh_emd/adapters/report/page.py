@@ -90,7 +90,7 @@ def _document(page: Page) -> Iterator[str]:
         yield f'<tr><th scope="row">{label}</th><td>{value}</td><td>{meaning}</td></tr>'
     yield f"</table>\n<footer>Made by trimesh_emd {__version__}.</footer>"
     if any(isinstance(part, Chart) for part in page.parts):
-        yield f"<script>{get_plotlyjs()}</script>"
+        yield f'<script type="text/plain" id="plotly">{get_plotlyjs()}</script>'  # page.js runs it
     yield f"<script>\n{_resource('page.js')}</script>\n</body>\n</html>\n"
 
 
