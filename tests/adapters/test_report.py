@@ -138,6 +138,20 @@ def test_every_figure_of_an_evaluation_has_its_sentence(tmp_path):
     assert "<h1>\\udcff against b</h1>" in page
 
 
+def test_a_cropped_and_scaled_pair_is_described_as_it_was_given(tmp_path):
+    line = ([[0, 0], [2, 0], [4, 0], [8, 0]], [[0, 1], [1, 2], [2, 3]])
+    te.report(te.evaluate([[0, 0]], line, scale_by="diagonal", crop=0.125), tmp_path / "a.html")
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert re.findall(r"<p>truth: (.*?)</p>", page) == ["3 segments, cropped to 12.50%"]
+    assert re.findall(r"travels farthest, in (.*?)\.", page) == ["the units that both were scaled to"]
+
+
+@pytest.mark.parametrize(("least", "step"), [(1, "D2"), (1e-3, 1), (1e-12, 3)])
+def test_the_histogram_s_height_has_a_few_ticks_at_any_range(least, step):
+    figure = charts.histogram_figure(np.array([0.1, 0.9]), np.array([2, least]), SCALE, "%")
+    assert figure.layout.yaxis.dtick == step
+
+
 def test_identical_points_and_bad_requests(tmp_path, monkeypatch):
     result = te.emd([[1, 2]], [[1, 2]])
     te.report(result, tmp_path / "a.html")

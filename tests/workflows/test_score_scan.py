@@ -216,6 +216,14 @@ def test_a_thin_wall_is_covered_only_on_the_scanned_side():
     assert_allclose(both.deviation, np.append(front[:, 2], -0.1 - back[:, 2]), atol=1e-12)
 
 
+def test_the_rim_of_a_scan_gives_no_value_to_the_large_faces_beside_it():
+    box = trimesh.creation.box(bounds=[[0, 0, -SIDE], [SIDE, SIDE, 0]])
+    score = quick_score(plate_points(noise=0.01), box, crop=2)
+    is_top = box.face_normals[:, 2] > 0.5
+    assert not is_top[score.covered_part.original_index].all(), "the rim does not reach the sides"
+    assert_array_equal(~np.isnan(score.face_deviation), is_top)
+
+
 def test_faces_finer_than_the_scan_all_get_a_value():
     fine = trimesh.Trimesh(*PLATE)
     for _ in range(6):

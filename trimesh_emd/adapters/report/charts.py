@@ -1,6 +1,7 @@
 """Shapes to turn, and histograms, as plotly figures."""
 
 from collections.abc import Iterator, Sequence
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from trimesh_emd.geometry.simplex_set import SimplexSet
 MOST_SHOWN = (30_000, 15_000, 80_000)
 MOST_SET_ASIDE = 2_000
 BINS = 80
+# On a histogram's height; and the decades below which it also has ticks at 2 and 5.
+MOST_TICKS, FEW_DECADES = 6, 2
 INK, GREY, BACKGROUND = "#22252b", "#868b94", "#d9dde4"
 LAYOUT = {"template": "none", "font": {"family": "system-ui, sans-serif", "color": INK}}
 # Little shine, so that colours stay readable.
@@ -111,12 +114,14 @@ def histogram_figure(
         figure.add_vline(at, line={"color": INK, "width": 1, "dash": "dash"})
     # Room under the lowest bar, which would otherwise have no height.
     heights = [np.log10(totals[used].min()) - 0.5, np.log10(totals.max()) + 0.2]
+    decades = heights[1] - heights[0]
+    step = "D2" if decades < FEW_DECADES else ceil(decades / MOST_TICKS)
     return figure.update_layout(
         height=250,
-        margin={"l": 70, "r": 20, "t": 10, "b": 45},
+        margin={"l": 90, "r": 20, "t": 10, "b": 45},
         coloraxis={**scale.coloraxis(), "showscale": False},
         xaxis={"title": scale.name, "exponentformat": "e", "zeroline": False, "showgrid": False},
-        yaxis={"title": counted, "type": "log", "range": heights, "dtick": 1, "tickformat": "~g"},
+        yaxis={"title": counted, "type": "log", "range": heights, "dtick": step, "tickformat": "~g"},
     )
 
 

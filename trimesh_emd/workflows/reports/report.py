@@ -80,16 +80,23 @@ def write_report(
     if isinstance(result, ScanScore):
         page = _scan_page(result, names or ("scan", "mesh"))
     elif isinstance(result, Evaluation):
-        page = _transport_page(result.emd, names or ("prediction", "truth"), [*evaluation_readings(result)])
+        units = (
+            "the truth's units" if result.truth_transform is None else "the units that both were scaled to"
+        )
+        page = _transport_page(
+            result.emd, names or ("prediction", "truth"), [*evaluation_readings(result)], units
+        )
         page = page._replace(
             headline=f"{page.headline} The F-score is {result.fscore:.4g} at {result.threshold:.4g}."
         )
     else:
-        page = _transport_page(result, names or ("source", "target"), [*distance_readings(result)])
+        page = _transport_page(
+            result, names or ("source", "target"), [*distance_readings(result)], "the input's units"
+        )
     write_page(path, page._replace(readings=[*page.readings, *more], warnings=warnings))
 
 
-def _transport_page(result: EMDResult, names: Sequence[str], readings: Sequence[Reading]) -> Page:
+def _transport_page(result: EMDResult, names: Sequence[str], readings: Sequence[Reading], units: str) -> Page:
     from trimesh_emd.adapters.report.charts import Scale, View, histogram_figure
 
     flows = result.source, result.target
@@ -99,7 +106,7 @@ def _transport_page(result: EMDResult, names: Sequence[str], readings: Sequence[
         View(shape, flow.distance, numbers=shape.original_index if isinstance(shape, CroppedShape) else None)
         for shape, flow in zip(result._shapes, flows, strict=True)
     ]
-    note = "Yellow mass travels farthest, in the input's units. Other plans as good may move it differently."
+    note = f"Yellow mass travels farthest, in {units}. Other plans as good may move it differently."
     # The finer shape tells more: each element has only its mean.
     side = int(len(flows[1].mass) > len(flows[0].mass))
     histogram = Chart(
@@ -145,11 +152,16 @@ def _shapes_chart(
 ) -> Chart:
     from trimesh_emd.adapters.report.charts import shapes_figure
 
-    captions = [
-        f"{name}: {counted(len(view.shape), view.shape.dim)}" for name, view in zip(names, views, strict=True)
-    ]
+    captions = [f"{name}: {_contents(view.shape)}" for name, view in zip(names, views, strict=True)]
     notes = [note, HANDLING, *([THINNED] if any(view.is_thinned for view in views) else [])]
     return Chart("shapes", heading, shapes_figure(views, scale), " ".join(notes), captions)
+
+
+def _contents(shape: SimplexSet) -> str:
+    # A crop cuts elements into pieces, whose number means nothing to the reader.
+    if isinstance(shape, CroppedShape):
+        return f"{counted(shape._original_count, shape.dim)}, cropped to {percentage(shape.covered)}"
+    return counted(len(shape), shape.dim)
 
 
 def _title(names: Sequence[str]) -> str:

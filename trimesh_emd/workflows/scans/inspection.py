@@ -27,6 +27,9 @@ from trimesh_emd.workflows.scans.thinning import thinned_weights
 CROP_RADII, CROP_SHARE = 1.4, 0.9
 # A smaller crop, in spacings, is a speck around each point, and slow to trace.
 LEAST_CROP = 0.25
+# A face without points borrows a value only if this much of it is covered. Otherwise the rim of a scan
+# would make a large face beside it look sound.
+MOSTLY_COVERED = 0.5
 # The cap leaves mass room to move this many crops, or spacings after thinning. By trial, a higher one
 # lets the rim of a partial scan outweigh the deviations.
 CAP_REACH = 2.0
@@ -89,7 +92,8 @@ def inspect_scan(
         covered = np.append(np.flatnonzero(whole), pieces.cell[first])
         centres = np.concatenate([faces.corners[whole], pieces.corners[first]]).mean(axis=1)
         face_deviation = _face_means(faces.element[face[kept]], deviation[kept], len(mesh))
-        bare = np.isnan(face_deviation[faces.element[covered]])
+        share = whole + np.bincount(pieces.cell, pieces.share, faces.size)
+        bare = np.isnan(face_deviation[faces.element[covered]]) & (share[covered] >= MOSTLY_COVERED)
         nearest = footprint.nearest(centres[bare], normals[covered[bare]], np.inf)[2]
         face_deviation[faces.element[covered[bare]]] = deviation[kept[nearest]]
 

@@ -33,8 +33,8 @@ class ScanScore(DeviationMap):
     Attributes
     ----------
     deviation : (n,) float, from each point to the mesh; positive on the side of the normals
-    face_deviation : (m,) float, the mean over the points nearest to each face. A covered face with no
-        point of its own has the nearest point's value, and a face that is not covered has NaN.
+    face_deviation : (m,) float, the mean over the points nearest to each face. A face with no point
+        of its own has the nearest point's value if at least half of it is covered, and otherwise NaN.
     outliers : (n,) bool, the stray points that were set aside
     weights : (n,) float, each point's share of the scanned area; 0 for outliers
     points : (n, 3) float, the scan after `transform`
