@@ -20,6 +20,8 @@ from trimesh_emd.geometry.simplex_set import SimplexSet
 # graphics card then opens the page in a few seconds.
 MOST_SHOWN = (30_000, 15_000, 80_000)
 MOST_SET_ASIDE = 2_000
+# plotly makes a circle of three times as many triangles as a square.
+MOST_CIRCLES = MOST_SHOWN[0] // 4
 BINS = 80
 # On a histogram's height; and the decades below which it also has ticks at 2 and 5.
 MOST_TICKS, FEW_DECADES = 6, 2
@@ -166,7 +168,7 @@ def _traces(view: View, primitives: Primitives, space: Space, scale: Scale) -> I
 def _dots(corners: Floats, values: Floats, numbers: np.ndarray, hover: str) -> go.Scatter3d:
     # In pixels: about the spacing of that many points on a surface that fills the view.
     size = float(np.clip(480 / np.sqrt(len(values)), 2, 7))
-    symbol = "circle" if size > 4 else "square"  # a square is drawn in half the time
+    symbol = "circle" if len(values) <= MOST_CIRCLES else "square"
     return go.Scatter3d(
         **_xyz(corners[:, 0]),
         mode="markers",
