@@ -53,6 +53,14 @@ def quad_grid(side, noise=0.0):
         ([FOUR, [0.1, 0.9, 0.3, 0.2]], "intensities"),
         ([FOUR, BYTES[:4]], "colours"),
         ([3 * np.arange(len(V)), POINTS], "row numbers"),
+        ([np.argsort(SHARES[:, 0]), POINTS], "row numbers"),
+        ([np.arange(len(V)), BYTES], "row numbers"),
+        ([np.arange(len(V)) / 30, SHARES], "times"),
+        ([POINTS, 1.7e9 + SHARES[:, 0]], "times"),
+        ([20 * POINTS, 255 * SHARES[:, 0]], "intensities"),
+        ([BYTES[::-1] // 4, BYTES], "colours"),
+        ([POINTS, 0 * V + [1, 0.7, 0]], "colours"),
+        ([POINTS * [1, 1, 0], 0 * V + [0, 0, -1]], "normals"),
     ],
 )
 def test_further_columns_stay_coordinates_but_are_doubted(columns, seems, tmp_path):
@@ -74,6 +82,7 @@ def test_true_higher_dimensions_are_not_doubted(count, width):
         *(normal, normal * np.arange(1, width + 1), normal / np.linalg.norm(normal, axis=1, keepdims=True)),
         np.pad(normal[:, :3], ((0, 0), (0, width - 3))),
         np.eye(width),
+        np.linspace(0, 1, count)[:, None] ** np.arange(1, width + 1),
     ):
         assert te.as_simplices(array).ambient_dim == width
 
@@ -86,6 +95,8 @@ def test_points_in_columns():
     assert caught[0].filename == __file__
     with pytest.raises(te.InputError, match=r"array\.T"):
         te.as_simplices(np.ones((3, 1000)))
+    with pytest.raises(te.InputError, match=r"array\[:3\]\.T"):
+        te.as_simplices(np.ones((6, 1000)))
     assert [len(te.as_simplices(array)) for array in (FOUR[:3], FOUR[:2], np.eye(6)[:2])] == [3, 2, 2]
 
 
@@ -200,7 +211,9 @@ def test_tables_go_by_their_names_as_csv_does(tmp_path):
     for given in (frame.assign(label="a"), frame.convert_dtypes(), records, *tmp_path.iterdir()):
         assert_array_equal((shape := te.as_simplices(given)).vertices, POINTS)
         np.testing.assert_allclose(unit_normals(given, shape), V)
-    assert te.as_simplices(frame[["Y", "X", "id"]]).ambient_dim == 2
+    assert te.as_simplices(frame[["id", "Y", "X"]]).ambient_dim == 2
+    with pytest.warns(UserWarning, match="left out the column 'h', so the points are 2-D"):
+        assert te.as_simplices(pd.DataFrame(POINTS, columns=list("xyh"))).ambient_dim == 2
     assert_array_equal(te.as_simplices((frame, pd.DataFrame(F))).vertices, POINTS)
 
 

@@ -74,6 +74,9 @@ def test_thousands_separators(load, text):
         ("0,1,2\n5,1,7\n", "line 1: this could be a point"),
         ("id a b c\n7 0.5 1.5 2.5\n", "line 1: no columns are named x and y"),
         ("# time u v\n0.25 0.5 1.5\n", "line 1: no columns are named x and y"),
+        ("weight x1 x2 x3\n0.25 0.5 1.5 2.5\n", "line 1: no columns are named x and y"),
+        ("# grey,a,b,c\n0.25,0.5,1.5,2.5\n", "line 1: no columns are named x and y"),
+        ("x y z\n1 4 0.5 1.5 2.5\n2 4 3.5 0.5 1.5\n5 7 1.5 1.5 0.5\n", "line 2: the first column could be"),
         ("a,b,c,Bx,By,Bz\n1,2,3,0.5,1.5,2.5\n", "line 1: no columns are named x and y"),
         (lines(np.arange(36).reshape(3, 12) ** 0.5), "line 1: these 3 rows of 12 numbers could be"),
         ("7,wall,0.5,1.5,2.5\n", "line 1: it is not clear"),
@@ -115,6 +118,7 @@ def test_normals_are_told_from_colours(load):
 
 CLOUD = np.random.default_rng(0).normal(size=(40, 3)).round(4)
 IDS = np.cumsum(np.random.default_rng(1).integers(1, 9, 40))
+WHOLE = (1000 * CLOUD).astype(int)
 
 
 @pytest.mark.filterwarnings("error")
@@ -132,8 +136,9 @@ def test_pandas_with_other_labels(load):
         np.testing.assert_array_equal(load("a.csv", frame.to_csv()).shape.vertices, CLOUD)
 
 
-def test_shuffled_row_numbers_before_whole_coordinates(refusal):
-    table = np.column_stack([np.argsort(CLOUD[:, 0]), 100 * CLOUD]).astype(int)
+@pytest.mark.parametrize("ids", [np.arange(40), np.arange(50)[np.arange(50) % 5 > 0]], ids=["all", "gaps"])
+def test_shuffled_row_numbers_before_whole_coordinates(refusal, ids):
+    table = np.column_stack([ids[np.argsort(CLOUD[:, 0])], 100 * CLOUD]).astype(int)
     assert "the first column could be" in refusal("a.txt", lines(table))
 
 
@@ -188,6 +193,10 @@ def test_a_leading_column_is_not_taken_for_x(refusal, kind, points, count):
         (np.column_stack([np.sort(CLOUD[:, 0]), CLOUD]), "the first column could be"),
         ([[number, x, y] for number, (x, y, _) in enumerate(CLOUD)], "the first column could be"),
         (np.column_stack([np.sort(CLOUD[:, 0])[::-1], CLOUD]), "the first column could be"),
+        (np.column_stack([977 * IDS[np.argsort(CLOUD[:, 0])], WHOLE]), "the first column could be"),
+        (np.column_stack([IDS % 3, WHOLE]), "the first column could be"),
+        (np.column_stack([3e5 + CLOUD[::-1, 0], CLOUD]), "the first column could be"),
+        ([[time, *point] for time, point in zip(CLOUD[:, 0], WHOLE, strict=True)], "the first column could"),
         ([[1, 2, 4], *CLOUD], "a point or the columns' numbers"),
         (CLOUD[:5].T, "3 rows of 5 numbers could be"),
         ([[0, 1, 2], [0.5, 1, 2], [1, 1, 2]], "a point or the columns' numbers"),
@@ -208,9 +217,11 @@ def test_a_lesser_doubt_is_a_warning(load, table, doubt):
         np.column_stack([np.unique(CLOUD, axis=0), IDS, IDS, IDS]),
         [[i // 5, i % 5, z, grey] for i, (z, grey, _) in enumerate(CLOUD)],
         np.arange(30).reshape(10, 3),
+        np.column_stack([WHOLE, IDS]),
+        np.column_stack([CLOUD + np.array([5e5, 4e6, 100]), CLOUD[::-1, 0]]),
         [[i / 4, 0.0, z, IDS[i]] for i, z in enumerate(CLOUD[:, 2])],
     ],
-    ids=["intensity", "sorted", "normals", "colours", "grid", "counting", "profile"],
+    ids=["intensity", "sorted", "normals", "colours", "grid", "counting", "millimetres", "map", "profile"],
 )
 def test_plain_tables_raise_no_doubt(load, table):
     np.testing.assert_array_equal(load("a.txt", lines(table)).shape.vertices, np.array(table)[:, :3])

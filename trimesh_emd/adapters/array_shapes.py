@@ -9,7 +9,7 @@ import numpy as np
 from trimesh_emd.adapters import lookalikes
 from trimesh_emd.adapters.reading.elements import cloud
 from trimesh_emd.adapters.reading.loaded import Loaded, check_count
-from trimesh_emd.adapters.reading.table_names import parse_name, quantities
+from trimesh_emd.adapters.reading.table_names import parse_name, quantities, unnamed_z
 from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.simplex_set import SimplexSet
 from trimesh_emd.limits import MAX_AMBIENT_DIM
@@ -38,7 +38,7 @@ def from_arrays(x: Any) -> Loaded:
 
 def from_points(x: Any, drop_nan: bool = False) -> Loaded:
     """(n, d) points, a table with columns x, y and z, or an (h, w, 3) map, whose NaN are always dropped."""
-    points, normals = _by_name(x) or (_array(x), None)
+    points, normals, left_out = _by_name(x) or (_array(x), None, ())
     if not _is_real(points) or points.ndim < 2 or points.size == 0:
         return Loaded(SimplexSet(points))
     doubts = []
@@ -48,13 +48,15 @@ def from_points(x: Any, drop_nan: bool = False) -> Loaded:
         if points.shape[1:-1] != (1,):
             doubts, drop_nan = _doubts_about_map(points), True
         points = points.reshape(-1, points.shape[-1])
-    if len(points) in lookalikes.TRANSPOSED_FROM and points.shape[1] > MAX_AMBIENT_DIM:
-        raise InputError(f"an array of shape {points.shape} has a point in each column; give array.T")
+    if 1 < len(points) <= lookalikes.MOST_SCAN_COLUMNS and points.shape[1] > MAX_AMBIENT_DIM:
+        remedy = "array.T" if len(points) <= 3 else "array[:3].T"
+        raise InputError(f"an array of shape {points.shape} has a point in each column; give {remedy}")
     if drop_nan and points.shape[1] <= MAX_AMBIENT_DIM:
         loaded = cloud(points, normals)
     else:
         loaded = Loaded(SimplexSet(points), normals=normals)
-    return loaded._replace(doubts=(*doubts, *lookalikes.doubts_about_points(loaded.shape.vertices)))
+    doubts += lookalikes.doubts_about_points(loaded.shape.vertices)
+    return loaded.without(*left_out)._replace(doubts=tuple(doubts))
 
 
 def _from_pair(pair: Sequence[Any]) -> Loaded:
@@ -113,12 +115,13 @@ def _doubts_about_map(array: np.ndarray) -> list[str]:
     return doubts
 
 
-def _by_name(table: Any) -> tuple[np.ndarray, np.ndarray | None] | None:
-    """The points and normals of a record array, or of a DataFrame that names them."""
+def _by_name(table: Any) -> tuple[np.ndarray, np.ndarray | None, tuple[str, ...]] | None:
+    """The points and normals of a record array, or of a DataFrame that names them, and what is left out."""
     fields = _fields(table)
     names = list(fields or getattr(table, "column_names", getattr(table, "columns", ())))
     plain = [parse_name(str(name).strip().lower()).plain for name in names]
-    found = quantities(plain, [np.asarray(table[name]).dtype.kind in "iuf" for name in names])
+    is_numeric = [np.asarray(table[name]).dtype.kind in "iuf" for name in names]
+    found = quantities(plain, is_numeric)
     if not {"x", "y"} <= found.keys():
         if fields:
             raise InputError(f"the array has the fields {', '.join(fields)}, not numbers named x, y and z")
@@ -130,8 +133,11 @@ def _by_name(table: Any) -> tuple[np.ndarray, np.ndarray | None] | None:
         columns = [_column(table, names[found[quantity][0]]) for quantity in wanted if quantity in found]
         return _array(np.stack(columns, axis=-1))
 
-    has_normals = {"nx", "ny", "nz"} <= found.keys()
-    return stacked("x", "y", "z"), stacked("nx", "ny", "nz").reshape(-1, 3) if has_normals else None
+    normals = stacked("nx", "ny", "nz").reshape(-1, 3) if {"nx", "ny", "nz"} <= found.keys() else None
+    after = max(found["x"] + found["y"]) + 1
+    could_be_z = "z" not in found and any(is_numeric[after : after + 1])
+    is_left_out = could_be_z and not str(names[after]).startswith("emd_")
+    return stacked("x", "y", "z"), normals, (unnamed_z(str(names[after])),) if is_left_out else ()
 
 
 def _column(table: Any, name: Any) -> np.ndarray:

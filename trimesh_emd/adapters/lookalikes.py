@@ -18,6 +18,8 @@ MOST_SCAN_COLUMNS = 12
 TRANSPOSED_FROM = {2: 7, 3: 4}
 # Columns differ in kind from the positions if columns like those would fit less often than this.
 CHANCE = 0.02
+# Beyond any map coordinate, and below any date in seconds since 1970.
+TIME_STAMP = 1e8
 # Enough for normals in bfloat16.
 UNIT_TOLERANCE = 0.02
 # In a smooth run of numbers, second differences are below this share of the first. In noise they are 1.7.
@@ -37,8 +39,10 @@ def doubts_about_points(points: Floats) -> tuple[str, ...]:
         seems, remedy = f"{width} points in {count}-D", "array.T"
     elif not (3 < width <= MOST_SCAN_COLUMNS and count > 3):
         return ()
-    elif _are_row_numbers(sample[:, 0]) and not _is_whole(sample[:, 1:4]).all():
+    elif _are_row_numbers(sample[:, 0], sample[:, 1:4]):
         seems, remedy = "row numbers and positions", "array[:, 1:4]"
+    elif _are_times(sample[:, 0], sample[:, 1:4]):
+        seems, remedy = "times and positions", "array[:, 1:4]"
     elif extras := _extras(sample):
         seems, remedy = f"positions with {extras}", "array[:, :3]"
     else:
@@ -94,19 +98,42 @@ def _runs_smoothly(pixels: Floats) -> bool:
     return False
 
 
-def _are_row_numbers(column: Floats) -> bool:
-    return bool(_is_whole(column).all() and (np.diff(column) > 0).all())
+def _are_row_numbers(column: Floats, positions: Floats) -> bool:
+    """In any order, unless the positions are whole numbers too."""
+    if not _is_whole(column).all() or len(np.unique(column)) < len(column):
+        return False
+    return not _is_whole(positions).all() or _counts_alone(column, positions)
+
+
+def _are_times(column: Floats, positions: Floats) -> bool:
+    is_stamp = column.min() > TIME_STAMP > max(abs(positions).max(), np.ptp(column))
+    return bool(is_stamp) or _counts_alone(column, positions)
+
+
+def _counts_alone(column: Floats, positions: Floats) -> bool:
+    """Whether it rises in even steps while the positions jump about, as they would not along a curve."""
+    steps, moves = np.diff(column), np.diff(positions, axis=0)
+    is_even = steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.01, atol=0)
+    return bool(is_even and abs(np.diff(moves, axis=0)).mean() > SMOOTH * abs(moves).mean())
 
 
 def _extras(sample: Floats) -> str | None:
     """What the columns after the third seem to be, if not coordinates."""
     positions, rest = sample[:, :3], sample[:, 3:]
+    if any(_are_times(column, positions) for column in rest.T):
+        return "times"
     if rest.shape[1] < 3:
         return "intensities or labels" if _are_readings(rest, positions) else None
     triples = [rest[:, start : start + 3] for start in range(rest.shape[1] - 2)]
-    if any(are_unit_vectors(triple) and np.ptp(triple, axis=0).any() for triple in triples):
+    if any(_are_normals(triple, positions) for triple in triples):
         return "normals"
     return "colours" if any(_are_readings(triple, positions) for triple in triples) else None
+
+
+def _are_normals(vectors: Floats, positions: Floats) -> bool:
+    """If they are all the same, the positions must lie in their plane."""
+    is_flat = np.ptp(positions @ vectors[0]) <= UNIT_TOLERANCE * np.ptp(positions, axis=0).max()
+    return are_unit_vectors(vectors) and bool(is_flat or np.ptp(vectors, axis=0).any())
 
 
 def _are_readings(columns: Floats, positions: Floats) -> bool:
@@ -118,7 +145,10 @@ def _are_readings(columns: Floats, positions: Floats) -> bool:
     spans, position_spans = np.ptp(columns, axis=0), np.ptp(positions, axis=0)
     if not spans.any():
         # A flat shape in a larger space, unless it is painted in one colour.
-        return columns.shape[1] == 3 and columns.max() > 127 and only_they_fit(_is_byte)
+        is_paint = 0 <= columns.min() < columns.max() <= 1 or (
+            columns.max() > 127 and only_they_fit(_is_byte)
+        )
+        return columns.shape[1] == 3 and bool(is_paint)
     if only_they_fit(_is_whole) or only_they_fit(lambda values: _is_byte(255 * values)):
         return True
     # Random points in a cube fit a range as well as colours do, once the cube is moved along x, y and z.
@@ -126,8 +156,9 @@ def _are_readings(columns: Floats, positions: Floats) -> bool:
     if not is_cube and only_they_fit(lambda values: (values >= 0) & (values <= 1)):
         return True
     in_byte_range = columns.min() >= 0 and 127 < columns.max() <= 255
-    is_larger = spans.min() > 10 * position_spans.max()
-    return bool(in_byte_range and (is_larger or (position_spans.max() > 255 and only_they_fit(_is_byte))))
+    is_larger = spans.min() > (2 if len(columns) > 7 else 10) * position_spans.max()
+    stands_apart = only_they_fit(lambda values: (values >= 0) & (values <= 255))
+    return bool(in_byte_range and (is_larger or stands_apart))
 
 
 def _is_whole(values: Floats) -> Bools:

@@ -19,8 +19,10 @@ from trimesh_emd.adapters.reading.table_layout import (
     Layout,
     find_layout,
     is_number,
+    is_whole,
     split,
 )
+from trimesh_emd.adapters.reading.table_names import unnamed_z
 from trimesh_emd.adapters.reading.table_numbers import SURELY_DECIMAL_COMMA, parse_cells
 from trimesh_emd.adapters.reading.text import clean_text, shown
 from trimesh_emd.arrays import Floats
@@ -65,14 +67,16 @@ def read(path: Path) -> Loaded:
     points, normals = _columns(lines, layout, layout.coordinates), _normals(lines, layout)
     _check_last_row(lines, layout)
     loaded = cloud(points, normals)._replace(units=layout.units)
-    if layout.names:
-        if name := _possible_z(lines, layout):
-            column = f"the column {shown(name)}, so the points are 2-D; name it z if it is a coordinate"
-            return loaded.without(column)
-        return loaded
     rows = [split(line, layout.delimiter) for line in islice(filter(None, lines), _SAMPLE_LINES)]
+    # "x y z" above wider rows could as well name their last columns, if they start with whole numbers.
+    is_unplaced = len(layout.names) < layout.width and all(is_whole(row[0]) for row in rows)
+    if layout.names and not is_unplaced:
+        if name := _possible_z(lines, layout):
+            return loaded.without(unnamed_z(name))
+        return loaded
     loaded = loaded._replace(doubts=tuple(doubts(rows, layout, points, normals is not None)))
-    if layout.header is not None and layout.coordinates[0] == 0 and len(points) < CONVINCING_ROWS:
+    could_be_point = not layout.names and layout.coordinates[0] == 0 and len(points) < CONVINCING_ROWS
+    if layout.header is not None and could_be_point:
         return loaded.without(f"line {layout.header + 1}, which seems to number the columns")
     return loaded
 

@@ -7,6 +7,7 @@ import re
 
 import numpy as np
 
+from trimesh_emd.adapters.lookalikes import TIME_STAMP
 from trimesh_emd.adapters.reading.table_layout import (
     NAME_THE_COLUMNS,
     Layout,
@@ -22,10 +23,12 @@ CONVINCING_ROWS = 10
 _ENOUGH_POINTS = 10_000
 # More columns than a point with a normal and a colour has.
 _MANY_COLUMNS = 10
-# Beyond any map coordinate, and below any date in seconds since 1970.
-_TIME_STAMP = 1e8
 # Steps of a clock are equal to this share, after rounding.
 _EVEN_STEPS = 1e-2
+# Where this many repeats are expected, there are none once in 20,000 times.
+_EXPECTED_REPEATS = 10
+# How many times fewer values a label has than a coordinate, and how many times larger a clock's time is.
+_FEW_VALUES, _FAR = 10, 1000
 _FIRST_COLUMN = "the first column could be x, or a row number, an id or a time"
 
 Cells = list[list[str]]
@@ -98,27 +101,55 @@ def _leading_column(numbers: Cells, points: Floats) -> tuple[str, bool] | None:
     is_integer, is_distinct = not (first % 1).any(), len(np.unique(first)) == count
     if (is_integer and is_distinct and has_fractions) or (whole[0] and all(decimal[1:4])):
         return _FIRST_COLUMN, count > 2
-    if np.abs(first).min() > _TIME_STAMP > np.abs(points[:, 1:]).max():
+    if np.abs(first).min() > TIME_STAMP > np.abs(points[:, 1:]).max():
         return _FIRST_COLUMN, True
     if not whole[0] and not whole[2] and whole[3] and len(set(columns[3])) > 1:
         return None  # the fourth is an intensity or a label, and no z
-    if is_integer and is_distinct and count >= CONVINCING_ROWS and np.ptp(first) == count - 1:
+    if is_integer and is_distinct and count >= CONVINCING_ROWS and _avoids_repeats(points):
         return _FIRST_COLUMN, True
     if count > 2 and steps[0] and np.allclose(steps, steps[0], rtol=_EVEN_STEPS, atol=0):
         return _FIRST_COLUMN, not all(whole) or count >= CONVINCING_ROWS
+    if count > 3 and _is_odd_one_out(points, columns):
+        is_unlike_x = _is_spelt_apart(columns) or (is_integer and is_distinct)
+        return _FIRST_COLUMN, count >= CONVINCING_ROWS and _is_sorted(steps) and is_unlike_x
     is_grid = not is_distinct and 2 * len(np.unique(points[:, 1])) <= count
     if is_grid:
         has_two_labels = is_integer and whole[1] and decimal[2:5] == [True] * 3
         return (_FIRST_COLUMN, False) if has_two_labels else None
     if is_integer and has_fractions and count > 3:
         return _FIRST_COLUMN, False
-    rises, falls = count > 3 and (steps >= 0).all(), count >= CONVINCING_ROWS and (steps <= 0).all()
-    if not (steps.any() and (rises or falls)):
-        return None
-    # A cloud may well be sorted by x, but x would be written like y and z.
-    places = [{len(re.sub(r"^[^.,]*", "", cell)) for cell in column} for column in columns[:4]]
-    stands_out = len(places[1]) == 1 and places[0] != places[1] == places[2] == places[3]
-    return _FIRST_COLUMN, count >= CONVINCING_ROWS and (stands_out or (is_integer and is_distinct))
+    if _is_sorted(steps):  # as a cloud may well be, by x
+        return _FIRST_COLUMN, count >= CONVINCING_ROWS and is_integer and is_distinct
+    could_be_ids = is_integer and is_distinct and count > 3 and first.min() >= 0
+    return (_FIRST_COLUMN, False) if could_be_ids else None
+
+
+def _is_sorted(steps: Floats) -> bool:
+    rises, falls = (
+        len(steps) > 2 and (steps >= 0).all(),
+        len(steps) >= CONVINCING_ROWS - 1 and (steps <= 0).all(),
+    )
+    return bool(steps.any() and (rises or falls))
+
+
+def _avoids_repeats(points: Floats) -> bool:
+    """Whether whole x, all different, lie so close together that chance would have repeated some."""
+    count, span = len(points), np.ptp(points[:, 0]) + 1
+    return bool(span == count or count * (count - 1) / (2 * span) > _EXPECTED_REPEATS)
+
+
+def _is_odd_one_out(points: Floats, columns: list[tuple[str, ...]]) -> bool:
+    """Whether the first column is unlike the next three: in its spelling, its size or its few values."""
+    variety = [len(set(column)) for column in columns[:4]]
+    has_few_values = _FEW_VALUES * variety[0] <= min(variety[1:]) or variety[0] == 1 < min(variety[1:])
+    is_far = np.abs(points[:, 0]).min() > _FAR * np.abs(points[:, 1:]).max()
+    return bool(is_far) or _is_spelt_apart(columns) or (has_few_values and not (points % 1).any())
+
+
+def _is_spelt_apart(columns: list[tuple[str, ...]]) -> bool:
+    """x would be written with as many decimals as y and z."""
+    places = [{len(re.sub(r"^[^.,]*|[eE].*", "", cell)) for cell in column} for column in columns[:4]]
+    return len(places[1]) == 1 and places[1] == places[2] == places[3] and max(places[0]) != max(places[1])
 
 
 def _could_be_colour(column: tuple[str, ...]) -> bool:

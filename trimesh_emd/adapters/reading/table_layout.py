@@ -7,7 +7,13 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from trimesh_emd.adapters.reading.rows import WINDOWS_NAN
-from trimesh_emd.adapters.reading.table_names import is_row_label, length_unit, parse_name, quantities
+from trimesh_emd.adapters.reading.table_names import (
+    is_row_label,
+    length_unit,
+    parse_name,
+    quantities,
+    starts_with_no_coordinate,
+)
 from trimesh_emd.adapters.reading.text import shown
 from trimesh_emd.errors import InputError
 
@@ -125,7 +131,7 @@ def _under_other_names(
     is_header = len(names) == width and all(names[1:])
     if is_header and not names[0] and numeric[0] == 0 and len(numeric) in (3, 4):
         return numeric[1:]  # the index of pandas or R
-    if last is not None and is_header and is_row_label(names[numeric[0]]):
+    if last is not None and is_header and starts_with_no_coordinate(names[numeric[0] :]):
         headers.append(last)
     elif not (delimiter and len(numeric) > 3):
         return numeric

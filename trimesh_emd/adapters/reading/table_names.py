@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from trimesh_emd.adapters.reading.text import shown
 from trimesh_emd.adapters.units import metres_per
 
 _UNIT = (
@@ -52,6 +53,21 @@ def length_unit(text: str) -> str | None:
 
 def is_row_label(name: str) -> bool:
     return _ROW_LABEL.fullmatch(parse_name(name.lower()).plain) is not None
+
+
+def starts_with_no_coordinate(names: list[str]) -> bool:
+    """Whether the first labels the rows, or stands before three that belong together, like x1, x2, x3."""
+
+    def belong_together(three: list[str]) -> bool:
+        is_even = len(three) == 3 and len({len(name) for name in three}) == 1
+        return is_even and sum(len(set(letters)) > 1 for letters in zip(*three, strict=True)) == 1
+
+    return is_row_label(names[0]) or (belong_together(names[1:4]) and not belong_together(names[:3]))
+
+
+def unnamed_z(name: str) -> str:
+    """What is left out of a table in which a column of numbers follows x and y."""
+    return f"the column {shown(name)}, so the points are 2-D; name it z if it is a coordinate"
 
 
 def quantities(names: list[str], is_numeric: list[bool]) -> dict[str, list[int]]:
