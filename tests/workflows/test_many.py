@@ -68,6 +68,16 @@ def test_on_dask(tmp_path):
             te.emd_many([], executor=client)
 
 
+def test_a_path_through_a_link_names_the_same_file_on_a_worker(tmp_path):
+    (tmp_path / "far" / "inner").mkdir(parents=True)
+    (tmp_path / "link").symlink_to(tmp_path / "far" / "inner")
+    np.save(tmp_path / "a.npy", [[0, 0, 1]])
+    np.save(tmp_path / "far" / "a.npy", [[0, 0, 2]])
+    with ThreadPoolExecutor(1) as executor:
+        (result,) = te.emd_many([(tmp_path / "link" / ".." / "a.npy", [[0, 0, 0]])], executor=executor)
+    assert result.value == pytest.approx(2)
+
+
 def test_an_endless_stream_that_refills_one_array():
     shifts = itertools.count()
 

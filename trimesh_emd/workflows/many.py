@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import nullcontext
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
@@ -115,7 +116,7 @@ def _portable(shape: Any, name: str) -> Any:
     """What means the same in another process and at a later time: Open3D's meshes cannot be pickled,
     a generator may refill one array, and a worker has its own current folder."""
     if is_path(shape):
-        return os.path.abspath(os.fsdecode(shape))
+        return str(Path(os.fsdecode(shape)).absolute())  # abspath would take link/.. for the link's folder
     return load_named(shape, name).shape
 
 
