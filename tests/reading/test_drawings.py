@@ -184,12 +184,21 @@ def test_svg_comes_in_the_pages_units(load, page, scale, units):
         ('<style>@media print{.a{display:none}} .a:hover{display:none}</style><line class="a" x2="2"/>', 2),
         ('<switch><line x2="2"/><line x2="4"/></switch>', 2),
         ('<switch><line systemLanguage="tlh" x2="2"/><g><line x2="4"/></g><line x2="8"/></switch>', 4),
+        ('<own:guides xmlns:own="urn:a"><line x2="4"/></own:guides><a><line x2="2"/></a>', 2),
+        ('<style>[kind="aid"]{display:none}</style><line kind="aid" x2="4"/><line kind="cut" x2="2"/>', 2),
         ('<switch><foreignObject requiredExtensions="urn:a"/><line x2="4"/></switch>', 4),
         ('<clipPath><line x2="2"/></clipPath><pattern><line x2="4"/></pattern>', 0),
     ],
 )
 def test_svg_only_what_is_shown_counts(load, content, length):
     assert load("a.svg", svg(content + '<line x2="1"/>')).shape.measure == pytest.approx(length + 1)
+
+
+def test_svg_shapes_without_paint_are_mentioned_beside_painted_ones(load):
+    frame = '<path d="M0 0h24v24H0z" fill="none"/>'
+    assert not load("a.svg", svg(frame)).doubts
+    with pytest.warns(UserWarning, match="1 of its shapes have neither fill nor stroke"):
+        assert load("a.svg", svg(frame + '<rect width="1" height="1"/>')).shape.measure == 100
 
 
 def test_svg_nested_pages_are_placed(load):

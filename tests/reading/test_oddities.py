@@ -35,6 +35,21 @@ HARMLESS = {
     "colour.stl": STL.replace(b"\nfacet", b"\n color 0.5 0.5 0.5\nfacet"),
     "no normals.stl": STL.replace(b" normal 0 0 1", b""),
     "comment.stl": b"# made by a script\n" + STL + b"# done\n",
+    "empty face.obj": OBJ.replace(b"f 3", b"f\nl\nf 3"),
+    "other comments.obj": b"// 1 2 3\n; 4 5 6\n" + OBJ,
+    "old faces.obj": OBJ.replace(b"\nf ", b"\nfo "),
+    "remarks.ply": PLY.replace(b"double x\n", b"double x { across }\n").replace(b" 7\n", b" 7 { a face }\n"),
+    "last words.ply": PLY + b"comment 3 faces\nend\n",
+    "padded.ply": PLY + bytes(9),
+    "padded binary.ply": samples.ply("binary_little_endian") + bytes(9),
+    "wrapped.ply": PLY.replace(b" 7\n", b"\n7\n"),
+    "wrapped.off": OFF.replace(b"5 3 0", b"5\n3\n0").replace(b"\n3 2", b"\n3\n2"),
+    "last words.off": OFF.replace(b"5 3 0", b"5 3 -1") + b"end\n" + bytes(9),
+    "padded.stl": re.sub(rb"\Asolid.*", b"solid a" + bytes(9), STL) + bytes(9),
+    "title.stl": b"Bracket, 2 of 3\n" + STL + b"made by a script\n",
+    "no solid.stl": STL.partition(b"\n")[2],
+    "joined normal.stl": STL.replace(b"normal 0 0 1", b"normal 0.0-0.0-1.0"),
+    "note.stl": samples.binary_stl() + b"made by a script\n" * 4,
     "no count.stl": samples.binary_stl()[:80] + bytes(4) + samples.binary_stl()[84:],
 }
 WITH_MORE = {
@@ -49,6 +64,8 @@ WITH_MORE = {
     ),
     "crease.obj": (OBJ + b"t crease 2/1/0 1 2 4.7\n", "1 unknown 't'"),
     "curve.obj": (OBJ + b"cstype bspline\ndeg 1\ncurv 0 1 1 2\nparm u 0 0 1 1\nend", "1 free-form 'curv'"),
+    "name on two lines.obj": (b"g left\nwing-tip.001\n" + OBJ, "1 stray text"),
+    "no tags.ply": (PLY.replace(b" 7\n", b"\n"), "the property 'tag', which no row has"),
     "colours.ply": (PLY.replace(b" 7\n", b" 7 255 0 0\n"), "the numbers that end each face row"),
 }
 
@@ -107,6 +124,28 @@ def test_normals_stay_with_their_points(load, refusal):
         normals = load("a.ply", cloud_ply(rows, ["x", "y", "z", "nx", "ny", "nz"])).normals
     np.testing.assert_array_equal(normals, [[0, 1, 0], [np.nan] * 3])
     assert refusal("a.ply", cloud_ply([["nan"] * 3])) == "the shape is empty: every point is NaN"
+
+
+def test_windows_infinity_is_not_a_one_before_a_comment(load, refusal):
+    assert "line 1: a coordinate is not finite" in refusal("a.obj", "v 0 0 1.#INF00\nv 1 2 3\n")
+    assert "not finite" in refusal("a.ply", cloud_ply([[0, 0, "-1.#INF"], [1, 2, 3]]))
+    beside = cloud_ply([["1.#INF", 1, 2, 3]], "qxyz")
+    assert load("a.ply", beside).shape.vertices.tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize("name", [name for name in HARMLESS if not name.endswith((".obj", "no count.stl"))])
+def test_no_oddity_hides_a_cut(refusal, name):
+    data = HARMLESS[name]
+    for share in (0.55, 0.65, 0.75):
+        cut = data[: int(share * len(data))]
+        assert refusal(name, cut)
+        assert refusal(name, cut[: cut.rfind(b"\n") + 1] + bytes(5))
+
+
+def test_an_stl_that_ends_between_facets_is_told_the_remedy(refusal):
+    assert "add that line if no facet is missing" in refusal("a.stl", STL.partition(b"endsolid")[0])
+    assert "add that line" not in refusal("a.stl", STL.rpartition(b"endloop")[0])
+    assert "truncated" in refusal("a.stl", STL + b"solid second\n")
 
 
 def test_meshlabs_clouds(load):

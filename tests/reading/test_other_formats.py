@@ -192,6 +192,19 @@ def test_dae_keeps_digits_concave_polygons_and_instances(load, refusal):
     assert "gone" in refusal("a.dae", files.dae(nodes + '<node><instance_geometry url="#gone"/></node>'))
 
 
+@pytest.mark.parametrize("mark", [b".", b","])
+def test_dae_places_nodes_at_map_coordinates_with_either_decimal_mark(load, mark):
+    nodes = """<node><translate>5648350.125 0 0</translate><rotate>0 0 2 90</rotate>
+        <node><matrix>1 0 0 412345.001 0 1 0 0 0 0 1 0 0 0 0 1</matrix><instance_geometry url="#g"/></node>
+        </node>"""
+    start, _, rest = files.dae(nodes).partition(b"<asset>")
+    shape, units, *_ = load("a.dae", start + b"<asset>" + rest.replace(b".", mark))
+    x, y, z = VERTICES.T
+    placed = np.column_stack([5648350.125 - y, 412345.001 + x, z])
+    np.testing.assert_allclose(corners(shape), placed[TRIANGLES], rtol=0, atol=1e-8)
+    assert units == "0.0254 * meters"
+
+
 @pytest.mark.parametrize("name", ["a.3mf", "a.dae", "a.drc", "raw.vtp"])
 def test_they_are_inputs_to_simplify(tmp_path, name):
     (tmp_path / name).write_bytes(other_samples()[name])

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import json
+import lzma
 import shutil
 
 import numpy as np
@@ -24,6 +25,7 @@ def test_any_format_may_be_compressed(load, name):
     for shape in (
         load(name + ".GZ", gzip.compress(data)).shape,
         load(name + ".bz2", bz2.compress(data)).shape,
+        load(name + ".xz", lzma.compress(data, preset=0)).shape,
     ):
         np.testing.assert_array_equal(shape.vertices[shape.simplices], plain.vertices[plain.simplices])
 

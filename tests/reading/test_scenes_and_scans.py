@@ -132,6 +132,7 @@ def test_las_units(load, number, record, units):
 def test_gltf_may_require_extensions_that_move_no_vertex(load):
     tree, buffer = samples.gltf_tree()
     tree["extensionsRequired"] = ["KHR_texture_transform", "KHR_materials_unlit", "KHR_mesh_quantization"]
+    tree["extensionsRequired"] += ["KHR_technique_webgl"]
     assert len(load("a.glb", samples.glb(tree, buffer)).shape) == len(TRIANGLES)
 
 

@@ -80,7 +80,7 @@ def load(path: Path) -> Asset:
     comments = (
         clean_text(re.split(rb"(?i)end_header", data, maxsplit=1)[0]).decode() if header.binary else None
     )
-    text = comments or clean_text(data).decode().partition("end_header")[0]
+    text = comments or clean_text(data, may_be_padded=True).decode().partition("end_header")[0]
     names = re.findall(r"(?im)^[ \t]*comment[ \t]+TextureFile[ \t]+(.*\S)", text)
     materials = {
         index: Material(

@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from trimesh_emd.adapters.reading.elements import assemble, checked_indices, face_groups, joined
+from trimesh_emd.adapters.reading.gltf import local_matrix
 from trimesh_emd.adapters.reading.loaded import Loaded, check_count, counted, library_errors
 from trimesh_emd.adapters.reading.packing import format_of, zip_members
 from trimesh_emd.adapters.reading.rows import Lists
@@ -25,6 +26,7 @@ _LOOKS = {"bind_material", "instance_camera", "instance_light", "extra"}
 _LOOKS |= {
     f"library_{name}" for name in ("images", "effects", "materials", "animations", "lights", "cameras")
 }
+_NUMBERS = {"float_array", "matrix", "bind_shape_matrix", "translate", "rotate", "scale", "lookat"}
 
 
 def read(path: Path) -> Loaded:
@@ -62,6 +64,11 @@ def _without_looks(data: bytes) -> bytes:
         element[:] = [child for child in element if child.tag.rpartition("}")[2] not in _LOOKS]
         if element.tag.endswith("}ph"):  # pycollada would skip it
             raise InputError("polygons with holes are not read; export triangles")
+        # 3ds Max follows the computer's language, and writes decimal commas.
+        if element.tag.rpartition("}")[2] in _NUMBERS and element.text and "." not in element.text:
+            element.text = element.text.replace(",", ".")
+        if "meter" in element.attrib:
+            element.set("meter", element.attrib["meter"].replace(",", "."))
     return ElementTree.tostring(root)
 
 
@@ -76,8 +83,28 @@ def _placed(
         left_out["skeleton's pose"] += 1
         yield node.controller.geometry, matrix @ node.controller.bind_shape_matrix
     elif isinstance(node, collada.scene.Node):
+        matrix = matrix @ _local_matrix(node)
         for child in node.children:
-            yield from _placed(collada, child, matrix @ node.matrix, left_out)
+            yield from _placed(collada, child, matrix, left_out)
+
+
+def _local_matrix(node: Any) -> Floats:
+    """From the text, as pycollada's single precision would move a node at map coordinates."""
+    matrix = np.eye(4)
+    for transform in getattr(node, "node", node).transforms:  # an instance stands for another node
+        kind = transform.xmlnode.tag.rpartition("}")[2]
+        numbers = np.array(transform.xmlnode.text.split(), np.float64)
+        if kind == "matrix":
+            own = numbers.reshape(4, 4)
+        elif kind in ("translate", "scale"):
+            own = local_matrix({"scale" if kind == "scale" else "translation": numbers})
+        elif kind == "rotate" and numbers[:3].any():
+            axis, half = numbers[:3] / np.linalg.norm(numbers[:3]), np.radians(numbers[3]) / 2
+            own = local_matrix({"rotation": [*axis * np.sin(half), np.cos(half)]})
+        else:
+            own = transform.matrix
+        matrix = matrix @ own
+    return matrix
 
 
 def _elements(geometry: Any) -> Iterator[tuple[Floats, Ints]]:

@@ -45,6 +45,7 @@ _OTHER_READERS = {
     **dict.fromkeys((".dae", ".zae"), "dae"),
     **dict.fromkeys((".3mf", ".3dxml", ".xaml"), "trimesh_files"),
     ".npz": "npz",
+    ".xyzi": "table",
     **dict.fromkeys(SOLVER_FORMATS, "solver_meshes"),
     **dict.fromkeys((".zip", ".tar"), "archive"),
 }

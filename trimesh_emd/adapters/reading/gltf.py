@@ -20,7 +20,7 @@ from trimesh_emd.errors import InputError
 _POINTS, _LINES, _LINE_LOOP, _LINE_STRIP, _TRIANGLES, _TRIANGLE_STRIP, _TRIANGLE_FAN = range(7)
 # Those that are read, and those that move no vertex.
 _KNOWN_EXTENSIONS = re.compile(
-    r"KHR_(?:draco_mesh_compression|mesh_quantization|techniques_webgl|animation_pointer|xmp\w*)"
+    r"KHR_(?:draco_mesh_compression|mesh_quantization|techniques?_webgl|animation_pointer|xmp\w*)"
     r"|(?:KHR|EXT|MSFT|ADOBE)_(?:materials|texture|lights|packing)_\w+"
 )
 

@@ -136,9 +136,9 @@ class Document:
 
 def _chunks(data: bytes) -> tuple[bytes, bytes]:
     """The JSON and the binary chunk of a GLB."""
-    if len(data) < 20 or len(data) < int.from_bytes(data[8:12], "little"):
-        raise InputError("the file is truncated: it is shorter than its header declares")
-    version, _, json_bytes = struct.unpack_from("<3I", data, 4)
-    if version != 2:
+    version, size, json_bytes = struct.unpack_from("<3I", data.ljust(20, b"\0"), 4)
+    if version != 2 and len(data) >= 20:
         raise InputError("only version 2 of glTF is read")
+    if len(data) < max(size, 20):
+        raise InputError("the file is truncated: it is shorter than its header declares")
     return data[20 : 20 + json_bytes], data[28 + json_bytes :]

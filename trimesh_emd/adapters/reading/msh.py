@@ -22,6 +22,8 @@ _TAG = "as a node's tag"
 def checked_msh(data: bytes) -> bytes:
     """The same mesh with only its format, nodes and elements."""
     binary = re.search(rb"\$MeshFormat\s+\S+\s+1\s", data[:4096]) is not None
+    if re.match(rb"\s*\(\d+ ", data):
+        raise InputError("this is a mesh of ANSYS Fluent; only Gmsh's MSH is read")
     if not binary:
         data = clean_text(data)
     sections = [_section(data, name) for name in (b"MeshFormat", b"Nodes", b"Elements")]

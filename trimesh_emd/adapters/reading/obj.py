@@ -22,6 +22,7 @@ _FREE_FORM = (b"curv", b"surf")
 _FREE_FORM_DETAIL = re.compile(rb"cstype|curv2|deg|bmat|step|parm|trim|hole|scrv|sp|end|con")
 # Not v1 or f12, which have lost a space: skipping a vertex would shift every later index.
 _KEYWORD = re.compile(rb"(?![vfl]\d+$)[a-z]\w*")
+_NUMBER = re.compile(rb"(?:^|\s)(?i:[vfl])?[-+]?\.?\d[-+./,\d]*(?:[eE]\S*)?(?!\S)")
 _APPEARANCE = re.compile(
     rb"[gos]|vc|vp|mg|usemtl|mtllib|usemap|maplib|lod|bevel|[cd]_interp|(shadow|trace)_obj|[cs]tech"
 )
@@ -71,7 +72,7 @@ def to_loaded(parsed: Parsed) -> Loaded:
 def _statements(text: bytes) -> tuple[Statements, Counter[str]]:
     found: Statements = {key: ([], []) for key in (b"v", b"vn", b"vt", b"f", b"l", b"p")}
     unread: Counter[str] = Counter()
-    free_form_line = 0
+    free_form_line, stray = 0, None
     lines = text.split(b"\n")
     if b"\\" in text:
         _join_continued(lines)
@@ -79,18 +80,28 @@ def _statements(text: bytes) -> tuple[Statements, Counter[str]]:
         if not (words := content.split(None, 1)):
             continue
         keyword = words[0].lower()
-        if own := found.get(keyword):
+        is_ended = line < len(lines)  # a last line without an end may be cut
+        if len(words) == 1 and keyword in (b"f", b"l", b"p") and is_ended:
+            continue
+        if own := found.get(b"f" if keyword == b"fo" else keyword):  # the old name of a face
             own[0].append(words[1] if len(words) > 1 else b"")
             own[1].append(line)
-        elif _APPEARANCE.fullmatch(keyword):
+        elif _APPEARANCE.fullmatch(keyword) or keyword.startswith((b"//", b";")):
             continue
         elif keyword in _FREE_FORM or _FREE_FORM_DETAIL.fullmatch(keyword):
             free_form_line = free_form_line or line
             unread[f"free-form {shown(keyword)}"] += keyword in _FREE_FORM
-        elif _KEYWORD.fullmatch(keyword) and line < len(lines):  # a last line without an end may be cut
+        elif _KEYWORD.fullmatch(keyword) and is_ended:
             unread[f"unknown {shown(words[0])}"] += 1
         else:
-            raise InputError(f"line {line}: {shown(words[0])} is not an OBJ statement")
+            fault = InputError(f"line {line}: {shown(words[0])} is not an OBJ statement")
+            if not is_ended or _NUMBER.search(content):
+                raise fault
+            # Without numbers it is no damaged vertex or face, but a title, or a name with a line break.
+            stray = stray or fault
+            unread["stray text"] += 1
+    if stray and not found[b"v"][0]:
+        raise stray
     if free_form_line and not (found[b"f"][0] or found[b"l"][0]):  # its control points are no cloud
         raise InputError(
             f"line {free_form_line}: free-form curves and surfaces are not read; export polygons"

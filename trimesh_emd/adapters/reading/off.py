@@ -7,13 +7,20 @@ from trimesh_emd.adapters.reading.elements import assemble, checked_indices, fac
 from trimesh_emd.adapters.reading.loaded import Loaded, check_count
 from trimesh_emd.adapters.reading.packing import contents
 from trimesh_emd.adapters.reading.rows import parse_text
-from trimesh_emd.adapters.reading.text import clean_text, line_at, parse_count, without_comments
+from trimesh_emd.adapters.reading.text import (
+    clean_text,
+    line_at,
+    parse_count,
+    without_comments,
+    without_epilogue,
+)
 from trimesh_emd.errors import InputError
 
 # The keyword is optional, and ModelNet's files have no space between it and the counts.
 _HEADER = re.compile(
     rb"\s*(?:(?P<letters>(?:ST|st|[CcN]){0,3})(?i:OFF)\s*)?"
-    rb"(?P<vertices>\d+)[ \t]+(?P<faces>\S+)(?:[ \t]+(?P<edges>\d+)(?:[ \t]+\d+)*)?[ \t]*(?=\n|\Z)"
+    rb"(?P<vertices>\d+)\s+(?P<faces>\S+)"
+    rb"(?:[ \t]+(?P<edges>-?\d+)(?:[ \t]+\d+)*|[ \t]*\n\s*\d+)?[ \t]*(?=\n|\Z)"
 )
 
 
@@ -21,7 +28,7 @@ def read(path: Path) -> Loaded:
     data = contents(path)
     if re.match(rb"\s*\w*OFF[ \t]+BINARY", data[:100]):
         raise InputError("binary OFF is not read; save it as text")
-    text = without_comments(clean_text(data))
+    text = without_epilogue(without_comments(clean_text(data, may_be_padded=True)))
     header = _HEADER.match(text)
     if header is None:
         raise InputError("not a 3-D text OFF file: it must start with 'OFF' and the vertex and face counts")
@@ -29,7 +36,9 @@ def read(path: Path) -> Loaded:
     vertex_count = check_count(parse_count(header["vertices"], line), "vertices")
     face_count = check_count(parse_count(header["faces"], line), "faces")
 
-    rows = parse_text(text[header.end() :], line)
+    rows = parse_text(text[header.end() :], line).unwrapped(
+        [(vertex_count, [False] * 3), (face_count, [True])]
+    )
     vertex_rows, face_rows = (
         rows.part(0, vertex_count, "vertices"),
         rows.part(vertex_count, face_count, "faces"),

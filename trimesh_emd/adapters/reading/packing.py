@@ -1,20 +1,19 @@
 """Files that are compressed, or lie in an archive."""
 
-import bz2
-import gzip
 import tarfile
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from trimesh_emd.adapters.reading.loaded import library_errors
 from trimesh_emd.errors import InputError
 from trimesh_emd.limits import MAX_FILE_BYTES
 
-_COMPRESSIONS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open}
+# Imported on use, as Python can be built without the last two.
+_COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 _BYTES_AT_ONCE = 1 << 24
 
 
@@ -37,7 +36,7 @@ def contents(path: Path) -> bytes:
         return path.read_bytes()
     pieces, size = [], 0
     with path.open("rb") as file, library_errors(path.suffix[1:].upper()):
-        stream = _COMPRESSIONS[path.suffix.lower()](file)
+        stream = import_module(_COMPRESSIONS[path.suffix.lower()]).open(file)
         while piece := stream.read(_BYTES_AT_ONCE):
             pieces.append(piece)
             check_unpacked_size(size := size + len(piece))
@@ -51,10 +50,15 @@ def check_unpacked_size(size: int) -> None:
         raise InputError(f"the file unpacks to more than {MAX_FILE_BYTES:,} bytes, the limit")
 
 
+def _temporary_folder() -> "TemporaryDirectory[str]":
+    # Windows cannot delete a file that a failed reader still holds open, and that must not hide its error.
+    return TemporaryDirectory(ignore_cleanup_errors=True)
+
+
 @contextmanager
 def temporary_file(data: bytes, name: str) -> Iterator[Path]:
     """For libraries that read only real files."""
-    with TemporaryDirectory() as folder:
+    with _temporary_folder() as folder:
         (copy := Path(folder, name)).write_bytes(data)
         yield copy
 
@@ -77,7 +81,7 @@ def _tar_members(path: Path) -> dict[str, bytes]:
 def unpacked(path: Path) -> Iterator[dict[str, Path]]:
     """An archive's files by name, in a temporary folder. Hidden ones, such as macOS adds, are skipped."""
     members = zip_members(path) if format_of(path) == ".zip" else _tar_members(path)
-    with TemporaryDirectory() as folder:
+    with _temporary_folder() as folder:
         files = {}
         for name, data in members.items():
             parts = PurePosixPath(name.replace("\\", "/").lstrip("/")).parts

@@ -72,7 +72,11 @@ def to_loaded(tables: dict[str, Table]) -> Loaded:
         normals = _scalars(tables["vertex"], "normal_x", "normal_y", "normal_z")
     loaded = assemble(vertices, *groups, normals=normals, lines=tables["vertex"].lines)
     surplus = [name for name, table in tables.items() if table.has_surplus]
-    return loaded.without(*(f"the numbers that end each {name} row but are not declared" for name in surplus))
+    absent = [key for table in tables.values() for key in table.absent]
+    return loaded.without(
+        *(f"the numbers that end each {name} row but are not declared" for name in surplus),
+        *(f"the property {key!r}, which no row has" for key in absent),
+    )
 
 
 def as_array(column: np.ndarray | Lists) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The rows of a PLY file, ASCII or binary, as columns."""
 
+import re
 import struct
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from trimesh_emd.adapters.reading.ply_header import Element, Header
 from trimesh_emd.adapters.reading.rows import Lists, Rows, parse_text, ranges
-from trimesh_emd.adapters.reading.text import without_comments
+from trimesh_emd.adapters.reading.text import without_comments, without_epilogue
 from trimesh_emd.arrays import Ints
 from trimesh_emd.errors import InputError
 
@@ -18,6 +19,7 @@ class Table(NamedTuple):
     columns: Columns
     lines: Ints | None  # each row's line, in an ASCII file
     has_surplus: bool = False  # whether the rows end in numbers that the header does not declare
+    absent: tuple[str, ...] = ()  # the last properties, if no row has them
 
 
 def parse_body(header: Header) -> dict[str, Table]:
@@ -26,10 +28,16 @@ def parse_body(header: Header) -> dict[str, Table]:
         for name, element in header.elements.items():
             columns, position = _binary_columns(header.body, position, element, name)
             tables[name] = Table(columns, None)
-        if header.body[position:].strip(b" \r\n"):
+        if header.body[position:].strip(b" \r\n\0\x1a"):
             raise InputError(f"{len(header.body) - position:,} more bytes than the header declares")
         return tables
-    rows = parse_text(without_comments(header.body), header.body_line)
+    rows = parse_text(_without_remarks(header.body), header.body_line).unwrapped(
+        [
+            (element.rows, [own.length_kind is not None for own in element.properties.values()])
+            for element in header.elements.values()
+            if element.properties
+        ]
+    )
     for name, element in header.elements.items():
         own = rows.part(position, element.rows if element.properties else 0, f"{name} rows")
         tables[name] = _ascii_table(own, element)
@@ -38,10 +46,21 @@ def parse_body(header: Header) -> dict[str, Table]:
     return tables
 
 
+def _without_remarks(body: bytes) -> bytes:
+    if b"{" in body or b"comment" in body:
+        body = re.sub(rb"\{[^{}\n]*\}|\bcomment\b.*", b"", body)
+    return without_epilogue(without_comments(body))
+
+
 def _ascii_table(rows: Rows, element: Element) -> Table:
     columns: Columns = {}
     used = np.zeros_like(rows.sizes)
-    for name, (kind, length_kind) in element.properties.items():
+    for index, (name, (kind, length_kind)) in enumerate(element.properties.items()):
+        # Declared but never written. One short row would be damage.
+        if len(used) > 1 and (used == rows.sizes).all():
+            absent = list(element.properties)[index:]
+            if not any(key.lower() in ("x", "y", "z") for key in absent):
+                return Table(columns, rows.lines, absent=tuple(absent))
         if length_kind is None:
             rows.refuse(used >= rows.sizes, f"too few numbers: there is no {name}")
             columns[name] = _narrowed(rows.values[rows.starts + used], kind)

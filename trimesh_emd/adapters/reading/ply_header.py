@@ -25,6 +25,8 @@ _TYPES = {
 _TYPES |= {np.dtype(code).name.encode(): code for code in (*_TYPES.values(), "i8", "u8", "f2")}
 _SHAPE_ELEMENTS = ([b"vertex"], [b"face"], [b"edge"], [b"tristrips"])
 _END = re.compile(rb"[\r\n][ \t]*end_header[ \t]*(?:\r\n|\n|\r|\Z)", re.IGNORECASE)
+# The format's own description puts remarks in braces, and people copy it.
+_REMARK = re.compile(rb"\s(?:#\s|\{\s|//).*")
 
 
 class Property(NamedTuple):
@@ -47,7 +49,7 @@ class Header(NamedTuple):
 def split_header(data: bytes) -> Header:
     end = _END.search(data)
     if end is None or not re.search(rb"(?i)format[ \t]+binary", data[: end.start()]):
-        data = clean_text(data)
+        data = clean_text(data, may_be_padded=True)
         end = _END.search(data)
     if not re.match(rb"(?i)(\xef\xbb\xbf)?\s*ply\s", data):
         raise InputError("not a PLY file: it does not start with 'ply'")
@@ -65,7 +67,8 @@ def _parse(lines: list[bytes]) -> tuple[dict[str, Element], str]:
     elements: dict[str, Element] = {}
     properties: dict[str, Property] | None = None
     order = ""
-    for line, content in enumerate(lines, 1):
+    for line, remarked in enumerate(lines, 1):
+        content = _REMARK.sub(b"", remarked)
         words = content.lower().split()
         match words:
             case [b"format", encoding, *_] if encoding in _BYTE_ORDERS and not order:

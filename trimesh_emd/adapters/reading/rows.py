@@ -46,6 +46,28 @@ class Rows(NamedTuple):
             raise InputError(f"the file is truncated: it has {found:,} of its {count:,} {what}")
         return Rows(self.values, *(column[start : start + count] for column in self[1:]))
 
+    def unwrapped(self, blocks: Sequence[tuple[int, Sequence[bool]]]) -> "Rows":
+        """One row for each record, if there are more rows because records run over several.
+
+        A block is a number of records, and for each of their fields whether it is a counted list.
+        """
+        if len(self.lines) <= sum(count for count, _ in blocks):
+            return self
+        starts, position = [], 0
+        for count, fields in blocks:
+            for _ in range(count):
+                starts.append(position)
+                for is_list in fields:
+                    length = self.values[position] if is_list and position < len(self.values) else 0
+                    if not 0 <= length < len(self.values):
+                        return self
+                    position += 1 + int(length)
+        if position != len(self.values) or not np.isin(starts, self.starts).all():
+            return self
+        first_rows = np.searchsorted(self.starts, starts)
+        sizes = np.diff([*starts, position])
+        return Rows(self.values, self.starts[first_rows], sizes, self.lines[first_rows])
+
     def expect_end(self, count: int) -> None:
         if len(self.lines) > count:
             raise InputError(f"line {self.lines[count]}: more rows than the header declares")
@@ -124,8 +146,9 @@ def _numbers(piece: bytes, decimal_comma: bool) -> Floats | None:
 
 
 def _respelled(piece: bytes) -> bytes:
-    """Without Windows' NaNs, Fortran's exponents, and commas after numbers."""
+    """Without Windows' NaNs and infinities, Fortran's exponents, and commas after numbers."""
     piece = re.sub(WINDOWS_NAN.encode(), b"nan", piece.lower())
+    piece = re.sub(rb"\b1[.,]#inf\d*", b"inf", piece)
     return re.sub(rb"(?<=\d),(?!\S)", b"", re.sub(rb"(?<=[\d.])d(?=[-+]?\d)", b"e", piece))
 
 

@@ -16,6 +16,9 @@ from trimesh_emd.geometry.simplex_set import SimplexSet
 _HEADER_BYTES = 84
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
+# A name from a field of fixed length.
+_PADDED_NAME = re.compile(rb"solid[ -~]*\0+(?=[\r\n])")
+_GEOMETRY = re.compile(rb"vertex\s+[-+.\d]|end(?:loop|facet)")
 # The words of one ASCII facet; None stands for a number.
 _NUMBERS = (None, None, None)
 _FACET = (
@@ -32,7 +35,7 @@ _FACET = (
 
 def read(path: Path) -> Loaded:
     data = contents(path)
-    corners = _ascii_corners(clean_text(data).lower()) if _is_ascii(data) else _binary_corners(data)
+    corners = _ascii_corners(data) if _is_ascii(data) else _binary_corners(data)
     return Loaded(SimplexSet(corners, np.arange(len(corners)).reshape(-1, 3)))
 
 
@@ -59,12 +62,21 @@ def _binary_corners(data: bytes) -> np.ndarray:
         count = check_count(found, "triangles")  # a writer that streams cannot go back to fill it in
     if found < count:
         raise InputError(f"the file is truncated: it has {found:,} of its {count:,} triangles")
-    if found > count and data[_HEADER_BYTES + count * _RECORD.itemsize :].strip(b"\0"):
+    if found > count and not _is_trailer(data[_HEADER_BYTES + count * _RECORD.itemsize :]):
         raise InputError(f"the header declares {count:,} triangles, but the file holds {found:,}")
     return np.frombuffer(data, _RECORD, count, _HEADER_BYTES)["corners"].reshape(-1, 3)
 
 
-def _ascii_corners(text: bytes) -> np.ndarray:
+def _is_trailer(rest: bytes) -> bool:
+    """Padding or a note, and not triangles that the count has missed."""
+    is_text = re.fullmatch(rb"[\s -~]*", rest.strip(b"\0")) and len(rest) % _RECORD.itemsize
+    return bool(is_text) or not rest.strip(b"\0")
+
+
+def _ascii_corners(data: bytes) -> np.ndarray:
+    if name := _PADDED_NAME.match(data):
+        data = b"solid" + data[name.end() :]
+    text = clean_text(data, may_be_padded=True).lower()
     try:
         return _standard_corners(text)
     except InputError:
@@ -76,14 +88,28 @@ def _standardised(text: bytes) -> bytes:
     text = re.sub(rb"(?m)^[ \t]*(?:colou?r\b|#|//|;).*", b"", text)
     text = re.sub(rb"\bend[ \t_]+(?=loop|facet|solid)", b"end", text)
     text = re.sub(rb"\bouter_?loop", b"outer loop", text)
-    return re.sub(rb"(?m)^[ \t]*facet(?:[ \t]+normal)?[ \t]*$(?!\s*normal)", b"facet normal 0 0 0", text)
+    text = re.sub(
+        rb"(?m)^[ \t]*facet(?:[ \t]+normal(?!.*outer).*)?[ \t]*$(?!\s*normal)", b"facet normal 0 0 0", text
+    )
+    first = re.search(rb"(?m)^[ \t]*facet\s", text)
+    if first and not _GEOMETRY.search(text, 0, first.start()):  # a title, or no 'solid' at all
+        text = (
+            b"solid" * bool(first.start())
+            + b"\n" * text.count(b"\n", 0, first.start())
+            + text[first.start() :]
+        )
+    body, mark, rest = text.rpartition(b"endsolid")
+    is_note = mark and rest.endswith(b"\n") and not re.search(rb"\n\s*(?:solid|facet|vertex)", rest)
+    return body + mark if is_note else text
 
 
 def _standard_corners(text: bytes) -> np.ndarray:
-    if not text.lstrip().startswith(b"solid"):
+    if not text.lstrip().startswith((b"solid", b"facet")):
         raise InputError("not an STL file: it is text that does not start with 'solid'")
     if not re.match(rb"\s*end ?solid", text.rstrip().rpartition(b"\n")[2]):
-        raise InputError("the file is truncated: its last line is not 'endsolid'")
+        # A cut between two facets leaves no other trace, so only the user can tell.
+        remedy = "; add that line if no facet is missing" * text.rstrip().endswith(b"endfacet")
+        raise InputError(f"the file is truncated: its last line is not 'endsolid'{remedy}")
     text = re.sub(rb"\n[ \t]*(?:end ?)?solid[^\n]*", b"\n", b"\n" + text)[1:]
     words, period = text.split(), len(_FACET)
 

@@ -6,10 +6,13 @@ from xml.etree.ElementTree import Element
 
 # A property of our own, which svgelements hands down to children and through <use> like any other.
 VISIBILITY = "settled-visibility"
+# An opacity of 0.
+CLEAR = r"(?:0+\.?|0*\.0+)%?"
 
 _PROPERTIES = ("display", "visibility", "opacity")
 _NOT_BRANCHES = ("title", "desc", "metadata", "defs", "style", "script")
-_SIMPLE_SELECTOR = re.compile(r"(\*|[\w-]*)((?:[.#][\w-]+)*)")
+_HAS_ATTRIBUTE = r"""\[([\w-]+)(?:=["']?([^]"']*)["']?)?\]"""
+_SIMPLE_SELECTOR = re.compile(rf"(\*|[\w-]*)((?:[.#][\w-]+)*)((?:{_HAS_ATTRIBUTE})*)")
 
 # Sorts by importance, origin and specificity; among equals, the later one wins.
 Rank = tuple[bool, int, int, int, int]
@@ -21,7 +24,7 @@ def hide_undrawn(root: Element) -> None:
     declared = _declarations(root)
     for element in root.iter():
         values = {key: value for _, key, value in sorted(declared[element], key=lambda entry: entry[0])}
-        is_clear = re.fullmatch(r"(?:0+\.?|0*\.0+)%?", values.get("opacity", "1"))
+        is_clear = re.fullmatch(CLEAR, values.get("opacity", "1"))
         is_hidden = values.get("display") == "none" or is_clear or not _conditions_hold(element)
         style = f"{element.get('style', '')};display:{'none' if is_hidden else 'inline'}"
         if values.get("visibility") in ("visible", "hidden", "collapse"):
@@ -58,7 +61,8 @@ def _declarations(root: Element) -> dict[Element, list[tuple[Rank, str, str]]]:
     }
     parents = {child: parent for parent in found for child in parent}
     for selector, block in _rules(root):
-        specificity = selector.count("#"), selector.count("."), len(re.findall(r"(?:^|[\s>])\w", selector))
+        classes = selector.count(".") + selector.count("[")
+        specificity = selector.count("#"), classes, len(re.findall(r"(?:^|[\s>])\w", selector))
         if declarations := list(_ranked(block, (_SHEET, *specificity))):
             steps = selector.replace(">", " > ").split()
             for element, own in found.items():
@@ -87,13 +91,16 @@ def _ranked(block: str, rank: tuple[int, int, int, int]) -> Iterator[tuple[Rank,
 
 
 def _matches(element: Element, steps: list[str], parents: dict[Element, Element]) -> bool:
-    """Types, classes and ids, of the element and its ancestors. Any other selector matches nothing."""
+    """Types, classes, ids and attributes, of the element and its ancestors. Others match nothing."""
     simple = _SIMPLE_SELECTOR.fullmatch(steps[-1]) if steps else None
     if not simple or simple[1] not in ("", "*", _tag(element)):
         return False
     own = {f"#{element.get('id')}", *(f".{name}" for name in element.get("class", "").split())}
     if not own.issuperset(re.findall(r"[.#][\w-]+", simple[2])):
         return False
+    for name, value in re.findall(_HAS_ATTRIBUTE, simple[3]):
+        if name not in element.attrib or value not in ("", element.get(name)):
+            return False
     if len(steps) == 1:
         return True
     if steps[-2] == ">":

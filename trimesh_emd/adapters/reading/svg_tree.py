@@ -25,7 +25,8 @@ _GRAMMARS = {
     **dict.fromkeys(_LENGTHS, re.compile(rf"\s*0{_UNIT}\s*|auto")),
 }
 _DRAWN = {"svg", "g", "use", "path", "rect", "circle", "ellipse", "line", "polyline", "polygon"}
-_DRAWN_ONLY_BY_REFERENCE = {"symbol", "marker", "mask", "metadata", "foreignObject", "flowRoot"}
+# What lies in any other element, such as a symbol, a mask or an editor's own, is drawn only by reference.
+_SHOW_CHILDREN = {*_DRAWN, "a", "switch", "defs", "text"}
 
 
 def prepared(text: str) -> tuple[str, str | None]:
@@ -92,7 +93,7 @@ def _repair(element: Element) -> None:
             "transform", f"{element.get('transform', '')} translate({element.get('x')},{element.get('y')})"
         )
     for index, child in enumerate(element):
-        if _name(child) in _DRAWN_ONLY_BY_REFERENCE:
+        if len(child) and _name(child) not in _SHOW_CHILDREN:
             element[index] = Element("defs")
             element[index].append(child)
 

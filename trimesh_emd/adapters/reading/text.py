@@ -22,10 +22,14 @@ _LOOKALIKES = {
     "\u2212": "-",
     "\u2028": "\n",
 }
+_EPILOGUE_BYTES = 200
 
 
-def clean_text(data: bytes) -> bytes:
-    """Decode, and unify line ends and the characters that look like a space or a minus."""
+def clean_text(data: bytes, may_be_padded: bool = False) -> bytes:
+    """Decode, and unify line ends and the characters that look like a space or a minus.
+
+    Zeros after the last line are padding only in a format whose counts or end mark would show a cut.
+    """
     if not data.isascii() or b"\0" in data[:4]:
         text = _decode(data)
         for fancy, plain in _LOOKALIKES.items():
@@ -33,6 +37,8 @@ def clean_text(data: bytes) -> bytes:
         data = text.encode()
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if may_be_padded and data.endswith(b"\0") and (unpadded := data.rstrip(b"\0")).endswith(b"\n"):
+        data = unpadded
     data = data.removesuffix(b"\0")  # the end of a C string; more zeros are the trace of a crash
     if (zero := data.find(b"\0")) >= 0:
         raise InputError(f"line {line_at(data, zero)}: a zero byte, so the file is damaged or is not text")
@@ -54,7 +60,14 @@ def _decode(data: bytes) -> str:
 
 def without_comments(text: bytes) -> bytes:
     """Blank all from a # to the end of its line, except in Windows' 1.#IND. Lines keep their numbers."""
-    return re.sub(rb"#(?!(?<=1[.,]#)(?:IND|[QS]NAN))[^\n]*", b"", text) if b"#" in text else text
+    return re.sub(rb"#(?!(?<=1[.,]#)(?:IN[DF]|[QS]NAN))[^\n]*", b"", text) if b"#" in text else text
+
+
+def without_epilogue(text: bytes) -> bytes:
+    """Without closing words such as "end" after the last line of numbers."""
+    start = max(len(text) - _EPILOGUE_BYTES, 0)
+    words = re.compile(rb"(?i)\n\s*(?!nan|inf)[a-z]\D*\Z").search(text, start)
+    return text[: words.start() + 1] if words else text
 
 
 def trimmed_lines(text: bytes) -> bytes:
