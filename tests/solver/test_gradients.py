@@ -4,12 +4,17 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 from shapes import cube, random_shape, sheet, sphere
 
 import trimesh_emd as te
 from trimesh_emd.bounds.matching.match import Affine
 from trimesh_emd.bounds.plan import Independent
+from trimesh_emd.bounds.potential import CTransform
 from trimesh_emd.bounds.tiling.fans import Fans
+from trimesh_emd.geometry.frame import Frame
+from trimesh_emd.solve.gradients import flux
+from trimesh_emd.solve.gradients.elements import Elements
 from trimesh_emd.solve.gradients.quadrature import pair_nodes, simplex_rule
 
 
@@ -83,8 +88,56 @@ def test_no_net_force_or_torque_and_the_distance_scales(solved):
     assert np.linalg.norm(forces.sum(axis=0)) <= result.gap
     assert np.abs(moment - moment.T).max() <= result.gap * result.diagonal / 2
     # A cap does not scale with the shapes, and the share that pays it is itself an estimate.
-    allowed = 0.02 if capped else options["rtol"] if source.dim == target.dim else result.gap
-    assert np.trace(moment) + capped == pytest.approx(result.value, rel=allowed)
+    assert np.trace(moment) + capped == pytest.approx(result.value, rel=0.02 if capped else result.gap)
+
+
+def test_the_distance_scales_between_curves_that_nearly_coincide():
+    """The potential alone is off by many times the gap here: its lever is far longer than the moves."""
+    shapes = ring(50, (1.001, 1)), ring(170)
+    result = te.emd(*shapes, rtol=0.05, threads=1)
+    products = sum(
+        (own * shape.vertices).sum() for own, shape in zip(result.gradients(), shapes, strict=True)
+    )
+    assert products == pytest.approx(result.value, rel=result.gap)
+
+
+@pytest.mark.parametrize("weights", [None, [3, 1, 0, 2]])
+def test_overlapping_segments_on_a_line_against_the_area_between_their_distributions(weights):
+    ends, other = np.array([0.0, 0.3, 1.0, 1.2, 2.0]), np.array([0.2, 0.9, 1.7])
+    line = np.linspace(-1, 3, 400_001)
+
+    def area(ends):
+        mass = np.cumsum(np.r_[0, np.diff(ends) if weights is None else weights])
+        return (
+            4 * np.abs(np.interp(line, ends, mass / mass[-1]) - np.interp(line, other, [0, 7 / 15, 1])).mean()
+        )
+
+    expected = [(area(ends + step) - area(ends - step)) / 2e-4 for step in 1e-4 * np.eye(5)]
+    source = te.SimplexSet(ends[:, None], np.c_[:4, 1:5], weights)
+    result = te.emd(source, te.SimplexSet(other[:, None], np.c_[:2, 1:3]), rtol=0.001, threads=1)
+    assert result.gradients()[0].ravel() == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("height", [1e-3, 1e-6, 1e-12])
+def test_a_sliver_with_a_given_weight_pulls_as_a_thicker_one_does(height):
+    def gradient(height):
+        corners = [[0, 0, 0], [1, 0, 0], [0.3, height, 0], [0, -1, 0]]
+        shape = te.SimplexSet(corners, [[0, 1, 2], [0, 1, 3]], [1, 1])
+        return te.emd(shape, placed(sphere(0), shift=[0, 0, 1]), rtol=0.02, threads=1).gradients()[0]
+
+    assert gradient(height) == pytest.approx(gradient(0.05), abs=0.02)
+
+
+@pytest.mark.parametrize(("k", "d"), [(1, 2), (2, 3), (3, 3), (3, 5)])
+def test_the_geometry_of_elements(k, d):
+    shape = random_shape(np.random.default_rng(0), 5, k, d)
+    elements = Elements.of(shape, Frame(np.zeros(d), 1.0))
+    corners = shape.vertices[shape.simplices]
+    edges = corners[:, 1:] - corners[:, :1]
+    assert elements.slopes[:, 1:] == pytest.approx(np.linalg.pinv(edges).swapaxes(1, 2))
+    assert elements.slopes.sum(axis=1) == pytest.approx(0, abs=1e-9)
+    assert elements.size**2 == pytest.approx(np.linalg.det(edges @ edges.swapaxes(1, 2)))
+    assert elements.longest == pytest.approx([pdist(own).max() for own in corners])
 
 
 def test_the_same_bits_on_any_threads_and_after_pickling(solved):
@@ -197,3 +250,16 @@ def test_a_fine_mesh_agrees_with_a_coarse_one_of_the_same_shape():
         gradient = te.emd(square, points, rtol=0.01).gradients()[0]
         moments.append(gradient.T @ np.c_[square.vertices[:, :2], np.ones(len(gradient))])
     assert np.linalg.norm(moments[1] - moments[0]) < 0.03 * np.linalg.norm(moments[0])
+
+
+def test_short_edges_need_the_potential_only_at_their_ends(monkeypatch):
+    """On a curved mesh, where the flux between neighbours does not cancel."""
+    mesh = lump(4)
+    result = te.emd(mesh, placed(cloud(30), shift=0.5), threads=1)
+    counts, at = [], CTransform.at
+    monkeypatch.setattr(CTransform, "at", lambda *given: counts.append(len(given[1])) or at(*given))
+    gradient = result.gradients()[0]
+    assert len(mesh.vertices) <= sum(counts) < len(mesh)
+    monkeypatch.setattr(flux, "LONG_BY_DISTANCE", 0.0)
+    monkeypatch.setattr(flux, "NODES", 2**18)
+    assert np.linalg.norm(gradient - result.gradients()[0]) < 0.01 * np.linalg.norm(gradient)

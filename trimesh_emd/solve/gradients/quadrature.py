@@ -13,6 +13,8 @@ from trimesh_emd.bounds.matching.match import Affine, BetweenRemainders
 from trimesh_emd.bounds.plan import Coupling, Independent, Reversed
 from trimesh_emd.bounds.tiling.fans import Fans
 
+# A whole shape gets about this many nodes, or more where the least rule on each move or element gives more.
+NODES = 8192
 # Wanted counts are rounded down to a power of this, so that few rules are in use.
 GROWTH = 4
 # Nodes held at once.
