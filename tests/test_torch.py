@@ -1,5 +1,6 @@
 """`emd_loss` against POT's autograd and torch's own check."""
 
+import threading
 from importlib import import_module
 
 import numpy as np
@@ -79,6 +80,55 @@ def test_a_second_derivative_is_refused(torch, emd_loss, points):
         torch.autograd.grad(emd_loss(x, points(4, 3)), x, create_graph=True)
 
 
+def test_views_and_parameter_lists(torch, emd_loss, points):
+    columns, y = points(3, 5), points(4, 3)
+    expected = torch.tensor(te.emd(columns.T, y).gradients()[0])
+    emd_loss(columns.T.expand(2, 5, 3), [y, y]).sum().backward()
+    torch.testing.assert_close(columns.grad.T, 2 * expected)
+    listed = torch.nn.ParameterList([columns.T.detach()])
+    emd_loss(listed, [y]).sum().backward()
+    torch.testing.assert_close(listed[0].grad, expected)
+
+
+def test_one_mesh_s_gradient_is_the_same_without_the_other_s(torch, emd_loss):
+    shapes = sphere(0), te.SimplexSet(sphere(0).vertices * [2, 1, 1] + 2, sphere(0).simplices)
+    for side, expected in enumerate(te.emd(*shapes).gradients()):
+        pair = [torch.tensor(shape.vertices, requires_grad=i == side) for i, shape in enumerate(shapes)]
+        emd_loss(*pair, x_faces=shapes[0].simplices, y_faces=shapes[1].simplices).backward()
+        assert np.array_equal(pair[side].grad, expected)
+
+
+def test_channels_first_and_quads_get_a_warning(torch, emd_loss, points):
+    with pytest.warns(UserWarning, match="looks like 20 points in 3-D$") as caught:
+        emd_loss(points(4, 3, 20), points(4, 3, 20))
+    assert [(str(own.message)[0], own.filename) for own in caught] == [("x", __file__), ("y", __file__)]
+    quad = torch.tensor([[0, 0, 0], [1, 0, 0], [1, 1, 0.01], [0, 1, 0]])
+    with pytest.warns(UserWarning, match="^x: .* look like quads$"):
+        emd_loss(quad, points(1, 3), x_faces=[[0, 1, 2, 3]])
+
+
+def test_ctrl_c_stops_the_pairs_on_other_threads(torch, emd_loss, points, monkeypatch):
+    module, started, ends = import_module("trimesh_emd.torch"), threading.Event(), []
+    measure, ball = module.measure, sphere(1)
+
+    def interrupted(*arguments):
+        if threading.current_thread() is threading.main_thread():
+            started.wait(60)
+            raise KeyboardInterrupt
+        try:
+            started.set()
+            return ends.append(measure(*arguments))
+        except KeyboardInterrupt:
+            ends.append("stopped")
+            raise
+
+    monkeypatch.setattr(module, "measure", interrupted)
+    x = torch.tensor(ball.vertices).expand(4, -1, -1)
+    with pytest.raises(KeyboardInterrupt):
+        emd_loss(x, points(4, 500, 3), x_faces=ball.simplices, rtol=1e-9, time_limit=20, threads=2)
+    assert ends == ["stopped"]
+
+
 def test_bad_input(torch, emd_loss, points):
     one, batch = points(5, 3), points(2, 5, 3)
     holed = batch.detach().clone()
@@ -97,6 +147,7 @@ def test_bad_input(torch, emd_loss, points):
         (one.detach().to_sparse(), one, {}, "x: cannot read"),
         (one, one, {"x_faces": [[0, 1, 5]]}, "x: simplex 0 has index 5"),
         (batch, batch, {"y_faces": [[[0, 1, 2]]]}, "y_faces holds the faces of 1 shapes, not of 2"),
+        (points(2, 3, 2048), batch, {}, r"x\[0\] of shape \(3, 2048\) has a point in each column"),
         (one, one, {"rtol": -1}, "rtol"),
     ]:
         with pytest.raises(te.InputError, match=message):

@@ -1,16 +1,22 @@
 """The distance as a loss for PyTorch. No other module imports torch."""
 
-from collections.abc import Sequence
+import ctypes
+import threading
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
+from math import inf
 from typing import Any
 
 from typing_extensions import Unpack
 
+from trimesh_emd.adapters.lookalikes import TRANSPOSED_FROM, doubts_about_points, doubts_about_simplices
 from trimesh_emd.adapters.shapes import load_unaligned
 from trimesh_emd.arrays import Floats
 from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.simplex_set import SimplexSet
+from trimesh_emd.limits import MAX_AMBIENT_DIM
+from trimesh_emd.runtime.callers import warn_caller
 from trimesh_emd.runtime.cores import available_cores
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.solve.options import EMDOptions, Options
@@ -72,6 +78,8 @@ def emd_loss(
         pairs.append(
             load_unaligned(_shape(names[0], xs[i], faces[0][i]), _shape(names[1], ys[i], faces[1][i]), names)
         )
+    for name, shape in zip("xy", pairs[0], strict=True):  # a batch's members are laid out alike
+        _warn_of_lookalike(name, shape)
     tensors = [tensor for pair in zip(xs, ys, strict=True) for tensor in pair]
     wanted = [torch.is_grad_enabled() and tensor.requires_grad for tensor in tensors]
     values = _Known.apply(*_solve(pairs, wanted, checked), *tensors)
@@ -112,7 +120,7 @@ def _solve(
     each = replace(options, threads=max(threads // len(pairs), 1))
     values, gradients = [0.0] * len(pairs), {}
 
-    def solve(i: int, _stop: int) -> None:
+    def solve(i: int) -> None:
         result = measure(*pairs[i], each)
         values[i] = result.value
         sides = [side for side in (0, 1) if wanted[2 * i + side]]
@@ -120,9 +128,36 @@ def _solve(
             for side, gradient in zip(sides, result._gradients(sides, own), strict=True):
                 gradients[2 * i + side] = gradient
 
-    with Workers(threads) as workers:
-        workers.each(solve, len(pairs), 1)
+    _side_by_side(solve, len(pairs), threads)
     return values, gradients
+
+
+def _side_by_side(job: Callable[[int], None], count: int, threads: int) -> None:
+    """Run each job(i). Ctrl-C reaches only the main thread, so it is passed on to those still at work."""
+    busy: set[int] = set()
+    lock = threading.Lock()
+
+    def run(i: int, _stop: int) -> None:
+        with lock:
+            workers.check_clock()
+            busy.add(threading.get_ident())
+        try:
+            job(i)
+        finally:
+            with lock:
+                busy.discard(threading.get_ident())
+
+    with Workers(threads) as workers:
+        try:
+            workers.each(run, count, 1)
+        except BaseException:
+            with lock:
+                workers.deadline = -inf
+                for thread in busy - {threading.get_ident()}:
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                        ctypes.c_ulong(thread), ctypes.py_object(KeyboardInterrupt)
+                    )
+            raise
 
 
 def _members(name: str, given: Any) -> tuple[list[torch.Tensor], bool]:
@@ -130,8 +165,8 @@ def _members(name: str, given: Any) -> tuple[list[torch.Tensor], bool]:
     if isinstance(given, torch.Tensor):
         if given.ndim not in (2, 3):
             raise InputError(f"{name} must have shape (n, d) or (B, n, d), not {tuple(given.shape)}")
-        members, is_batch = (list(given), True) if given.ndim == 3 else ([given], False)
-    elif isinstance(given, list | tuple) and all(isinstance(member, torch.Tensor) for member in given):
+        members, is_batch = (list(given.unbind()), True) if given.ndim == 3 else ([given], False)
+    elif isinstance(given, list | tuple | torch.nn.ParameterList) and all(map(torch.is_tensor, given)):
         members, is_batch = list(given), True
     else:
         raise InputError(f"{name} must be a tensor or a list of tensors, not this {type(given).__name__}")
@@ -160,11 +195,19 @@ def _faces(name: str, given: Any, count: int) -> list[Any]:
 
 def _shape(name: str, vertices: torch.Tensor, faces: Any) -> SimplexSet:
     try:
-        points = vertices.detach().cpu().double().numpy()
-        indices = faces.detach().cpu().numpy() if isinstance(faces, torch.Tensor) else faces
+        points = vertices.detach().cpu().double().numpy(force=True)
+        indices = faces.numpy(force=True) if isinstance(faces, torch.Tensor) else faces
     except (TypeError, RuntimeError) as error:  # sparse, or without data
         raise InputError(f"{name}: cannot read the tensor: {error}") from None
+    if points.ndim == 2 and len(points) in TRANSPOSED_FROM and points.shape[1] > MAX_AMBIENT_DIM:
+        raise InputError(f"{name} of shape {points.shape} has a point in each column; transpose it with .mT")
     try:
         return SimplexSet(points, indices)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def _warn_of_lookalike(name: str, shape: SimplexSet) -> None:
+    """As `emd` does for arrays, without its remedies, which are not for tensors."""
+    for doubt in doubts_about_simplices(shape) if shape.dim else doubts_about_points(shape.vertices):
+        warn_caller(f"{name}: {doubt.partition(';')[0]}")
