@@ -6,6 +6,8 @@ import trimesh
 from shapes import assert_contains, assert_proven, corners_of, joined, moved, sheet, soup, sphere
 
 from trimesh_emd import emd
+from trimesh_emd.solve import surface_search
+from trimesh_emd.solve.effort import Effort
 
 
 def box(extents, times=0, shift=0.0):
@@ -83,6 +85,51 @@ def test_a_mesh_that_lies_in_itself_is_at_no_distance_from_a_copy():
     heap = soup(np.pad(rng.integers(5, size=(25, 3, 2)) / 4, ((0, 0), (0, 0), (0, 1))))
     result = emd(heap, heap)
     assert result.value <= 1e-9 * result.diagonal
+
+
+def tilings_of(monkeypatch, pair, effort, **options):
+    """The result at this effort, and the number of pairs in each tiling that it made."""
+    counts, tile = [], surface_search.TiledPlan
+
+    def counted(*arguments):
+        plan = tile(*arguments)
+        counts.append(len(plan.landing))
+        return plan
+
+    with monkeypatch.context() as patch:
+        patch.setattr(surface_search, "TiledPlan", counted)
+        patch.setattr(Effort, "by_default", lambda _: effort)
+        return emd(*pair, **options), counts
+
+
+def test_refinement_stops_at_the_limit_on_pairs_of_tiles(monkeypatch):
+    pair, effort = KINDS["a chamfer"][0](), Effort.up_to(9000)
+    free = tilings_of(monkeypatch, pair, effort)[1]
+    limited = tilings_of(monkeypatch, pair, effort._replace(tile_pairs=0.6 * max(free)))[1]
+    assert max(limited) < 0.7 * max(free)
+
+
+@pytest.mark.parametrize("misled", [False, True])
+def test_a_first_tiling_that_is_let_go_is_made_again_if_the_slide_did_harm(misled, monkeypatch):
+    pair, effort = (sphere(3), sphere(2)), Effort.up_to(4096)
+    if misled:
+        slide = surface_search.LinearModel.slide
+        monkeypatch.setattr(surface_search.LinearModel, "slide", lambda model: slide(model) + 0.01)
+    kept = tilings_of(monkeypatch, pair, effort)[0]
+    freed, counts = tilings_of(monkeypatch, pair, effort._replace(kept_tile_pairs=0))
+    assert len(counts) == 2 + misled
+    assert freed.value == pytest.approx(kept.value, rel=0.02)
+    assert_proven(freed, *pair)
+
+
+def test_layers_that_pile_up_do_not_multiply_the_tiles(monkeypatch):
+    def ream(side, layers):
+        turns = (trimesh.transformations.euler_matrix(0, 0, side * i)[:3, :3] for i in range(layers))
+        return joined(*(soup(corners_of(sheet(side, 1e-4 * i)) @ turn) for i, turn in enumerate(turns)))
+
+    above = soup(corners_of(ream(12, 10)) + np.array([0, 0, 0.01]))
+    counts = tilings_of(monkeypatch, (above, ream(11, 10)), Effort.up_to(4096)._replace(transported=2048))[1]
+    assert max(counts) < 150_000  # with every layer cutting every other, 790,000
 
 
 def test_a_glance_gives_a_useful_bracket():

@@ -137,6 +137,10 @@ def test_a_tiling_that_is_no_plan_is_refused(fault, rng, workers):
         SPOILED[fault](tiling).settle(inf, 0.1, workers)
 
 
+def bound_of(potential, mover, *others):
+    return surface_bound(potential, mover, weld(mover.corners)[1], *others)
+
+
 def carriers(rng):
     """Corners and φ: smooth, at a slope of 1, too steep, in pieces, and on a fan of slivers."""
     ball, flat = corners_of(sphere(2)) / 4, corners_of(sheet(8)) / 2
@@ -167,8 +171,8 @@ def test_the_mean_of_a_potential_over_a_surface_is_bounded_closely_from_below(ki
     for corners in above[:: 1 + len(above) // 5, None]:
         mover = Cells(corners, np.ones(1), np.zeros(1, np.int64))
         true = potential.at(bisect_times(corners, np.array([14]))[0].mean(axis=1), workers).mean()
-        assert surface_bound(potential, mover, carrier, 1.0, workers) <= true + 3e-6
-        assert true - 5e-4 <= surface_bound(potential, mover, carrier, 1e-5, workers) <= true + 3e-6
+        assert bound_of(potential, mover, carrier, 1.0, workers) <= true + 3e-6
+        assert true - 5e-4 <= bound_of(potential, mover, carrier, 1e-5, workers) <= true + 3e-6
 
 
 @pytest.mark.parametrize("factor", [3, np.nan])
@@ -185,7 +189,7 @@ def test_rays_that_are_too_long_or_nan_prove_nothing_false(kind, factor, rng, wo
         mover = Cells(corners, np.ones(1), np.zeros(1, np.int64))
         true = potential.at(bisect_times(corners, np.array([12]))[0].mean(axis=1), workers).mean()
         for tolerance in (1.0, 1e-4):
-            assert surface_bound(potential, mover, carrier, tolerance, workers) <= true + 2e-5
+            assert bound_of(potential, mover, carrier, tolerance, workers) <= true + 2e-5
 
 
 @pytest.mark.parametrize("offset", [np.nan, inf, 1e15, -1e15])
@@ -193,7 +197,7 @@ def test_values_that_rounding_would_swamp_prove_nothing(offset, rng, workers):
     below = corners_of(sheet(3)) / 2
     cells = Cells(below, np.full(18, 1 / 18), np.arange(18))
     potential = CTransform.of(build_tree(below), offset + below[..., 0], inf)
-    assert surface_bound(potential, cells, cells, 1e-4, workers) == -inf
+    assert bound_of(potential, cells, cells, 1e-4, workers) == -inf
 
 
 @pytest.mark.parametrize(("side", "layers"), [(1, 300), (100, 1)], ids=["at a point", "in all"])
@@ -205,7 +209,7 @@ def test_a_cell_with_too_many_rivals_gets_the_general_bound(side, layers, monkey
     asked, general = [], surface_minorant.mean_from_below
     monkeypatch.setattr(surface_minorant, "mean_from_below", lambda *a: asked.append(a) or general(*a))
     potential = CTransform.of(build_tree(below), np.zeros((n, 3)), inf)
-    assert surface_bound(potential, mover, carrier, 1e-4, workers) == pytest.approx(0.01)
+    assert bound_of(potential, mover, carrier, 1e-4, workers) == pytest.approx(0.01)
     assert asked
 
 

@@ -13,6 +13,9 @@ from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.frame import Frame
 from trimesh_emd.geometry.measure import interpolate, random_barycentric
 
+# Less than this share of a cell's mass is what rounding leaves of a full cell.
+DUST = 1e-11
+
 
 class Moves(NamedTuple):
     """One row for each parcel of mass that goes from a source element to a target element."""

@@ -12,6 +12,17 @@ from trimesh_emd.geometry.measure import barycentric_gradients, moments
 THINNEST = 1e-3
 
 
+def within_parents(
+    gradients: Floats, corners: Floats, vertices: Floats, simplices: Ints, parent: Ints
+) -> tuple[Ints, Floats]:
+    """For each vertex of a subdivision, a coarse cell that holds it and its barycentric coordinates there."""
+    cell = np.empty(len(vertices), np.int64)
+    cell[simplices] = parent[:, None]
+    weights = np.einsum("ncd,nd->nc", gradients[cell], vertices - corners[cell, 0])
+    weights[:, 0] += 1
+    return cell, weights
+
+
 class HatMesh:
     """Cells with shared vertices. A function is given by its values at the vertices."""
 

@@ -23,7 +23,7 @@ from trimesh_emd.bounds.matching.match import Match
 from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.geometry.closest import ClosestPoints
 from trimesh_emd.geometry.diffusion import DiffusionSolver
-from trimesh_emd.geometry.hat_mesh import HatMesh
+from trimesh_emd.geometry.hat_mesh import HatMesh, within_parents
 from trimesh_emd.geometry.measure import interpolate, norms, volumes
 from trimesh_emd.heuristics.candidate_pairs import match_images
 from trimesh_emd.heuristics.first_aim import first_aim
@@ -86,12 +86,9 @@ class Guide:
         """Go on with parts of the present cells."""
         coarse, images = self._mesh, self.images
         self._mesh = mesh = HatMesh(finer)
-        cell = np.empty(len(mesh.vertices), np.int64)
-        cell[mesh.simplices] = parent[:, None]
-        weights = np.einsum(
-            "ncd,nd->nc", coarse.gradients[cell], mesh.vertices - coarse.cells.corners[cell, 0]
+        cell, weights = within_parents(
+            coarse.gradients, coarse.cells.corners, mesh.vertices, mesh.simplices, parent
         )
-        weights[:, 0] += 1
         self._put_on_carrier(interpolate(weights, images[cell]))
         self._detour, self._flux = self._detour[parent], self._flux[parent]
         if self._pressure is not None:

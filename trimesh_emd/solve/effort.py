@@ -12,6 +12,8 @@ MEMORY = 3.2e9
 CELL_BYTES, MATCHED_CELL_BYTES, PIECE_BYTES, COORDINATE_BYTES = 500, 1400, 150, 40
 # The same for all that a round between surfaces holds, for each of its pairs of tiles.
 TILE_PAIR_BYTES = 1600
+# Above this many pairs, a round holds one tiling at a time. By then a second one would take half a gigabyte.
+KEPT_TILE_PAIRS = 2_000_000
 # A default run does not willingly stop at a gap above this.
 WIDE_GAP = 0.25
 
@@ -37,6 +39,7 @@ class Effort(NamedTuple):
     matched: int  # of the mover
     matched_while_wide: int
     tile_pairs: float  # that refinement may lead to
+    kept_tile_pairs: int = KEPT_TILE_PAIRS
 
     @classmethod
     def up_to(cls, max_cells: int) -> "Effort":

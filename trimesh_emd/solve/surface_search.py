@@ -5,10 +5,10 @@ from math import inf, sqrt
 
 import numpy as np
 
-from trimesh_emd.arrays import Floats
+from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.bounds.potential import CTransform
 from trimesh_emd.bounds.surface_minorant import surface_bound
-from trimesh_emd.geometry.cells import Cells, weld
+from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.heuristics.surfaces.linear_model import LinearModel
 from trimesh_emd.heuristics.surfaces.pairing import Ground
 from trimesh_emd.heuristics.surfaces.placement import Placement
@@ -81,11 +81,23 @@ class SurfaceSearch:
             MatchSearch(self._problem, bracket, self._effort, workers).match_in_place()
         ground = Ground.of(placement.surface, placement.images_per_cell())
         first = self._tile(placement, ground, ROUGHNESS * self._precision)
-        bracket.stop_if_settled()
+        cost = first.cost
+        # A large plan is let go before the next is made, unless the run may end with it.
+        is_kept = (
+            len(first.landing) <= self._effort.kept_tile_pairs
+            or is_glance
+            or workers.deadline < inf
+            or bracket.would_settle(0.0, cost)
+        )
+        if is_kept:
+            bracket.offer_plan(first.parts)
+            bracket.stop_if_settled()
 
         model = LinearModel(
-            placement.surface, first.paired, first.landing, first.leftover(), first.cost, cap, workers
+            placement.surface, first.paired, first.landing, first.leftover(), cost, cap, workers
         )
+        kept = first if is_kept else None
+        del first
         known = self._potential
         model.start_from(
             known.at(placement.surface.mesh.vertices, workers) if known else model.first_values()
@@ -93,10 +105,10 @@ class SurfaceSearch:
         for settings in SLIDE_ROUNDS:
             model.improve(*settings)
         # Taken now, since raising the bound changes the model, and results must not depend on the threads.
-        slide, expected = model.slide(), min(model.bound, first.cost)
-        raise_bound = partial(self._raise_bound, model, placement, first.cost, first.cost - expected)
-        lower_value = partial(self._lower_value, first, slide, ground, expected)
-        if is_glance and bracket.settles(expected, first.cost + REMAINDER_LOSS * (first.cost - expected)):
+        slide, expected = model.slide(), min(model.bound, cost)
+        raise_bound = partial(self._raise_bound, model, placement, cost, cost - expected)
+        lower_value = partial(self._lower_value, kept, cost, placement, slide, ground, expected)
+        if is_glance and bracket.settles(expected, cost + REMAINDER_LOSS * (cost - expected)):
             raise_bound()
             bracket.stop_if_settled()
             best = lower_value()
@@ -124,18 +136,28 @@ class SurfaceSearch:
         wanted = max(size // GLANCE_CELLS_PER_SURFACE_CELL, FIRST_CELLS) if is_glance else wanted
         wanted = max(min(wanted, size), int(FIRST_GROWTH * carrier.size))
         finer, surface = workers.both(
-            lambda: mover.shortened(size)[0], lambda: Surface(carrier.shortened(wanted)[0])
+            lambda: mover.shortened(size)[0] if size > mover.size else mover,
+            lambda: Surface(carrier.shortened(wanted)[0]),
         )
         return Placement.of(finer, surface, workers)
 
     def _tile(self, placement: Placement, ground: Ground, precision: float) -> TiledPlan:
-        plan = TiledPlan(placement, ground, self._problem.cap, precision, self._care, self._workers)
-        self._bracket.offer_plan(plan.parts)
-        return plan
+        return TiledPlan(placement, ground, self._problem.cap, precision, self._care, self._workers)
 
-    def _lower_value(self, first: TiledPlan, slide: Floats, ground: Ground, expected: float) -> TiledPlan:
-        slid = self._tile(first.placement.slid(slide, self._workers), ground, self._precision / 2)
-        best = min(slid, first, key=lambda plan: plan.cost)
+    def _lower_value(
+        self,
+        first: TiledPlan | None,
+        first_cost: float,
+        placement: Placement,
+        slide: Floats,
+        ground: Ground,
+        expected: float,
+    ) -> TiledPlan:
+        best = self._tile(placement.slid(slide, self._workers), ground, self._precision / 2)
+        if best.cost > first_cost * (1 if first else 1 + self._precision):
+            del best
+            best = first or self._tile(placement, ground, self._precision / 2)
+        self._bracket.offer_plan(best.parts)
         best.solve_remainder(
             int(REMAINDER_CELLS * self.next_size),
             REMAINDER_LOSS * max(best.cost - expected, self._precision * best.cost),
@@ -151,9 +173,11 @@ class SurfaceSearch:
             if model.shortfall < allowed:
                 break
         if model.shortfall < HOPELESS * cost:
-            self._potential = potential = surface.potential(model.values, self._problem.cap)
+            self._potential = potential = surface.potential(model.values(), self._problem.cap)
             tolerance = max(least, 1e-12)
-            bound = surface_bound(potential, placement.mover, surface.cells, tolerance, self._workers)
+            bound = surface_bound(
+                potential, placement.mover, placement.simplices, surface.cells, tolerance, self._workers
+            )
             self._bracket.offer_potential(potential, bound)
 
     def _try_remainder(self, plan: TiledPlan) -> None:
@@ -167,8 +191,8 @@ class SurfaceSearch:
         paid = best.paired.moves.mass * best.paired.moves.distance
         self._placement = placement
         self._urgency = (
-            _urgency(placement.mover, best.mover_cell, paid),
-            _urgency(placement.surface.cells, best.landing, paid),
+            _urgency(placement.mover, placement.simplices, best.mover_cell, paid),
+            _urgency(placement.surface.cells, placement.surface.mesh.simplices, best.landing, paid),
         )
         self.rounds += 1
         lower, width = bracket.lower, bracket.upper - bracket.lower
@@ -186,9 +210,8 @@ class SurfaceSearch:
         self.exhausted = self.next_size < LEAST_GROWTH * size and not (was_glance and size > FIRST_CELLS)
 
 
-def _urgency(cells: Cells, cell: np.ndarray, paid: Floats) -> Floats:
+def _urgency(cells: Cells, simplices: Ints, cell: np.ndarray, paid: Floats) -> Floats:
     """At the corners, how much a cell's length counts: more where mass pays more."""
-    simplices = weld(cells.corners)[1]
     cost, mass = (
         np.bincount(simplices.ravel(), np.repeat(amount, 3))
         for amount in (np.bincount(cell, paid, cells.size), cells.mass)

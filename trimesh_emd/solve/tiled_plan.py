@@ -31,13 +31,15 @@ class TiledPlan:
     ) -> None:
         self.placement, self._workers = placement, workers
         n = placement.mover.size
-        tiling = tile_images(placement.mover, placement.images(workers), ground, care, workers)
-        self.paired, ends, rest, within = tiling.settle(cap, rtol, workers)
+        self.paired, ends, rest, within = tile_images(placement, ground, care, workers).settle(
+            cap, rtol, workers
+        )
         self.mover_cell, self.landing = ends[:, 0], ground.parent[ends[:, 1] - n]
         own = within < n
         self._sides, self._sink_cell = (rest.take(own), rest.take(~own)), ground.parent[within[~own] - n]
+        del rest
         self._mass = float(self._sides[0].mass.sum())
-        self.parts, self._segments = [self.paired], (np.empty((0, 3)), np.empty((0, 3)), np.empty(0))
+        self.parts = [self.paired]
         self._transport: MultiscaleTransport | None = None
         if own.any() and not own.all():
             rows, columns = map(MassElements.of, self._sides)
@@ -56,13 +58,18 @@ class TiledPlan:
             moves, row, column = leaf_moves(transport)
             rows, columns = transport.rows.leaves, transport.columns.leaves
             self.parts = [self.paired, Part(moves, Independent(rows.corners, columns.corners, row, column))]
-            self._segments = rows.centre[row], columns.centre[column], moves.mass
+            self._ends = row, column
 
     def leftover(self) -> Leftover:
-        sources, sinks = self._sides
-        return Leftover(
-            sources.centres, sources.mass, sinks.centres, self._sink_cell, sinks.mass, *self._segments
-        )
+        sinks = self._sides[1]
+        starts, ends, mass = np.empty((0, 3)), np.empty((0, 3)), np.empty(0)
+        if transport := self._transport:
+            starts, ends = (
+                transport.rows.leaves.centre[self._ends[0]],
+                transport.columns.leaves.centre[self._ends[1]],
+            )
+            mass = self.parts[1].moves.mass
+        return Leftover(sinks.centres, self._sink_cell, sinks.mass, starts, ends, mass)
 
     def remainder_potential(self) -> tuple[CTransform, float] | None:
         """The potential of the remainder's own transport, and what it proves of the whole.

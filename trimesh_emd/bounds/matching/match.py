@@ -7,7 +7,7 @@ import numpy as np
 from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.bounds.matching.greedy import CARRIER, MOVER, Ledger, MatchedPieces, match_greedily
 from trimesh_emd.bounds.matching.overlay import Overlay
-from trimesh_emd.bounds.plan import Moves, Part
+from trimesh_emd.bounds.plan import DUST, Moves, Part
 from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.geometry.integrals import mean_lengths
 from trimesh_emd.geometry.measure import interpolate, moments, random_barycentric
@@ -16,8 +16,6 @@ from trimesh_emd.geometry.small_matrix import invert
 from trimesh_emd.runtime.jit import kernel
 from trimesh_emd.runtime.workers import Workers
 
-# Less than this share of a cell's mass is what rounding leaves of a full match.
-DUST = 1e-11
 # The least variance of a remainder, as a share of its cell's: it stands in for what rounding took off.
 LEAST_VARIANCE = 1e-6
 # With these, the pieces stay under 2 GB.

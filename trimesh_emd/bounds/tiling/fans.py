@@ -16,7 +16,7 @@ import numpy as np
 
 from trimesh_emd.arrays import Floats, Indices, Ints
 from trimesh_emd.bounds.tiling.tiles import MOST_VERTICES, Cuts, empty_polygons, outline
-from trimesh_emd.geometry.convex_polygons import fan_area, following
+from trimesh_emd.geometry.convex_polygons import centroid, following
 from trimesh_emd.geometry.integrals import Scratch as Integration
 from trimesh_emd.geometry.integrals import mean_length
 from trimesh_emd.runtime.jit import kernel, routine, step
@@ -198,14 +198,7 @@ def _take_longest_edge(polygon: Floats, count: int, s: Scratch) -> None:
 @step
 def _walk(origin: Floats, polygon: Floats, count: int, side: int, turn: int, s: Scratch) -> None:
     """Fill one side's centre, rim and swept shares. The walk starts level with the centre, along `aim`."""
-    total = u = v = 1e-300
-    u, v = total * polygon[0, 0], total * polygon[0, 1]
-    for i in range(1, count - 1):
-        part = abs(fan_area(polygon, i))
-        total += part
-        u += part * (polygon[0, 0] + polygon[i, 0] + polygon[i + 1, 0]) / 3
-        v += part * (polygon[0, 1] + polygon[i, 1] + polygon[i + 1, 1]) / 3
-    u, v = u / total, v / total
+    _, u, v = centroid(polygon, count)
     along_s = along_t = 0.0
     for a in range(_axes(s)):
         s.centre[side, a] = origin[a] + u * s.edges[side, 0, a] + v * s.edges[side, 1, a]

@@ -5,24 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from trimesh_emd.arrays import Floats, Indices, Ints
-from trimesh_emd.bounds.plan import Moves, Part
+from trimesh_emd.bounds.plan import DUST, Moves, Part
 from trimesh_emd.bounds.tiling.fans import Fans
 from trimesh_emd.bounds.tiling.tiles import (
     Cuts,
     Stage,
     empty_polygons,
+    gather_masses,
     outline,
     place_cuts,
     require,
-    tile_masses,
+    tile_cells,
 )
 from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.geometry.convex_polygons import fan_area
 from trimesh_emd.runtime.jit import kernel
 from trimesh_emd.runtime.workers import Workers
-
-# Less than this share of a cell's mass is what rounding leaves of a full cell.
-DUST = 1e-11
 
 
 class Tiling(NamedTuple):
@@ -41,12 +39,13 @@ class Tiling(NamedTuple):
         """The moves as a part of a plan, with the two cells of each; and the remainder, with the cell of each
         of its triangles."""
         cells, cuts = self.cells, self.cuts
-        own = np.zeros(cells.size + 2 * len(cuts.tile))
+        cell = tile_cells(cuts)
+        mass = np.zeros(len(cell))
         for tiles, put in (self.spare_tile, self.spare_mass), *((side, self.mass) for side in self.ends.T):
-            require(((tiles >= 0) & (tiles < len(own))).all(), "mass lies on no tile")
+            require(((tiles >= 0) & (tiles < len(mass))).all(), "mass lies on no tile")
             require((put >= 0).all(), "a tile's mass is negative or not a number")
-            own += np.bincount(tiles, put, len(own))
-        mass, cell = tile_masses(cuts, own)
+            mass += np.bincount(tiles, put, len(mass))
+        gather_masses(cuts, mass)
         rest, ends = cells.mass - mass[: cells.size], cell[self.ends]
         require((rest >= -DUST * cells.mass).all(), "a cell holds more than its mass")
         require(
@@ -54,6 +53,7 @@ class Tiling(NamedTuple):
         )
 
         place_cuts(cuts, self.stages, mass, workers)
+        del mass
         fans = Fans(cells.corners, cuts, cell, self.ends)
         source, target = cells.element[ends[:, 0]], cells.element[ends[:, 1]]
         part = Part(Moves(source, target, self.mass, *fans.costs(cap, rtol, workers)), fans)

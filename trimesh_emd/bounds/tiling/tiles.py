@@ -53,18 +53,19 @@ def empty_polygons() -> Floats:
     return np.empty((2, MOST_VERTICES, 2))
 
 
-def tile_masses(cuts: Cuts, own: Floats) -> tuple[Floats, Indices]:
-    """All the mass on each tile, from that put on it directly, and the cell of each tile."""
-    mass, cell, depth = own.copy(), np.arange(len(own), dtype=np.int32), np.zeros(len(own), np.int32)
-    below = np.arange(cuts.cell_count, len(own), 2)
+def tile_cells(cuts: Cuts) -> Indices:
+    """The cell of each tile."""
+    count = cuts.cell_count + 2 * len(cuts.tile)
+    cell, depth = np.arange(count, dtype=np.int32), np.zeros(count, np.int32)
+    below = np.arange(cuts.cell_count, count, 2)
     require(((cuts.tile >= 0) & (cuts.tile < below)).all(), "a cut goes through no earlier tile")
-    _gather(cuts, mass, cell, depth)
+    _hand_down(cuts, cell, depth)
     require(depth.max() <= MOST_CUTS, "a tile has too many sides")
-    return mass, cell
+    return cell
 
 
 def place_cuts(cuts: Cuts, stages: list[Stage], mass: Floats, workers: Workers) -> None:
-    """Fill in the levels, for these `tile_masses`."""
+    """Fill in the levels, for the masses that `gather_masses` leaves."""
     runs = np.concatenate([np.c_[starts[:-1], starts[1:]] for (starts,) in stages])
     in_order = np.array_equal(np.r_[0, runs[:, 1]], np.r_[runs[:, 0], len(cuts.tile)])
     require(in_order and (runs[:, 0] <= runs[:, 1]).all(), "the stages do not take each cut in turn")
@@ -95,11 +96,16 @@ def outline(cuts: Cuts, tile: int, polygons: Floats) -> int:
 
 
 @kernel
-def _gather(cuts: Cuts, mass: Floats, cell: Indices, depth: Indices) -> None:
+def _hand_down(cuts: Cuts, cell: Indices, depth: Indices) -> None:
     for cut in range(len(cuts.tile)):
         below, whole = cuts.cell_count + 2 * cut, cuts.tile[cut]
         cell[below] = cell[below + 1] = cell[whole]
         depth[below] = depth[below + 1] = depth[whole] + 1
+
+
+@kernel
+def gather_masses(cuts: Cuts, mass: Floats) -> None:
+    """Add to each tile's own mass all that lies on its parts. The cuts must have passed `tile_cells`."""
     for cut in range(len(cuts.tile) - 1, -1, -1):
         below = cuts.cell_count + 2 * cut
         mass[cuts.tile[cut]] += mass[below] + mass[below + 1]

@@ -33,6 +33,13 @@ class Points(NamedTuple):
     weights: Floats
 
 
+class MoveSample(NamedTuple):
+    start: Floats
+    end: Floats
+    cell: Ints  # of the surface, where it ends
+    capacity: Floats  # the mass that it may send elsewhere
+
+
 def between(surface: Surface, start: Points, end: Points) -> Chords:
     """Each may carry the mass of the cell that it starts in."""
     return Chords(
@@ -59,27 +66,33 @@ def from_surface(
     return chords.take(away), (mass / chance / count)[cell[away]]
 
 
+def sample_moves(
+    surface: Surface, paired: Part, landing: Ints, count: int, batches: int, rng: np.random.Generator
+) -> list[MoveSample]:
+    """Batches of up to `count` pairs from the moves between tiles, each drawn by what they pay."""
+    moves = paired.moves
+    paid = moves.mass * moves.distance * (1 - moves.capped)
+    drawn, share = _evenly(paid, count * batches if paid.any() else 0, rng), DIVERTED * paid.sum() / count
+    samples = []
+    for batch in range(batches):
+        move = drawn[batch::batches]
+        move = move[moves.distance[move] > LEAST_LENGTH * surface.mesh.cell_size]
+        move = move[np.argsort(landing[move], kind="stable")]
+        samples.append(
+            MoveSample(*paired.coupling.draw(move, rng), landing[move], share / moves.distance[move])
+        )
+    return samples
+
+
 def from_moves(
-    surface: Surface,
-    values: Floats,
-    potential: CTransform,
-    paired: Part,
-    landing: Ints,
-    count: int,
-    rng: np.random.Generator,
-    workers: Workers,
+    surface: Surface, values: Floats, potential: CTransform, sample: MoveSample, workers: Workers
 ) -> Chords:
     """From where points x of the mover land to where φ draws them, if the model does not foresee it.
 
     The model takes the surface under x to be flat. A chord's length is what x pays to go to its end, less
     what the model charges it now.
     """
-    moves = paired.moves
-    paid = moves.mass * moves.distance * (1 - moves.capped)
-    move = _evenly(paid, count if paid.any() else 0, rng)
-    move = move[moves.distance[move] > LEAST_LENGTH * surface.mesh.cell_size]
-    move = move[np.argsort(landing[move], kind="stable")]
-    (x, y), cell = paired.coupling.draw(move, rng), landing[move]
+    x, y, cell, capacity = sample
     slope = np.einsum("ncd,nc->nd", surface.mesh.gradients[cell], values[surface.mesh.simplices[cell]])
     steepness, height = norms(slope), np.abs(np.einsum("nd,nd->n", x - y, surface.normals[cell]))
     charged = np.einsum("nd,nd->n", slope, x - y) / np.maximum(steepness, 1)
@@ -88,21 +101,18 @@ def from_moves(
     end = Points(contact.cell, contact.weights)
     chords = between(surface, Points(cell, surface.weights(cell, y)), end)._replace(
         length=norms(x - surface.at(*end)) - charged,
-        capacity=DIVERTED * paid.sum() / count / moves.distance[move],
+        capacity=capacity,
     )
     return chords.take(chords.falls(values) - chords.length > LEAST_SAVING * height)
 
 
-def from_afar(
-    surface: Surface, potential: CTransform, points: Floats, mass: Floats, workers: Workers
-) -> Chords:
-    """From points off the surface, whose values follow those of its vertices, to their contacts."""
-    contact = potential.contact(points, workers)
+def from_afar(surface: Surface, points: Floats, end: Points, mass: Floats) -> Chords:
+    """From points off the surface, whose values follow those of its vertices."""
     own = np.repeat(len(surface.mesh.vertices) + np.arange(len(points)), 3).reshape(-1, 3)
     return Chords(
-        np.c_[own, surface.mesh.simplices[contact.cell]].astype(np.int32),
-        np.c_[np.full(own.shape, 1 / 3), -contact.weights],
-        norms(points - surface.at(contact.cell, contact.weights)),
+        np.c_[own, surface.mesh.simplices[end.cell]].astype(np.int32),
+        np.c_[np.full(own.shape, 1 / 3), -end.weights],
+        norms(points - surface.at(*end)),
         mass,
         FAR_RATE * mass / (surface.mesh.cell_size + 1e-100),
         np.zeros(len(points)),

@@ -1,15 +1,24 @@
 """The problem of `flux.py`, drawn up around a plan. It gives a φ, and a slide for the next plan."""
 
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 
 from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.bounds.plan import Part
+from trimesh_emd.bounds.potential import CTransform
 from trimesh_emd.geometry.diffusion import DiffusionSolver
 from trimesh_emd.geometry.measure import norms, volumes
 from trimesh_emd.heuristics.first_values import first_values
-from trimesh_emd.heuristics.surfaces.chords import Points, between, from_afar, from_moves, from_surface
+from trimesh_emd.heuristics.surfaces.chords import (
+    Points,
+    between,
+    from_afar,
+    from_moves,
+    from_surface,
+    sample_moves,
+)
 from trimesh_emd.heuristics.surfaces.flux import Chords, Patches, iterate
 from trimesh_emd.heuristics.surfaces.surface import Surface
 from trimesh_emd.runtime.workers import Workers
@@ -31,6 +40,8 @@ LEAST_RATE = 0.5
 USUAL_COUPLING = 5
 # Probes of the surface and of the moves in each round, for each of at most this many cells.
 PROBES, MOVE_PROBES, MOST_PROBED = 0.6, 0.2, 100_000
+# The rounds take turns with this many samples of the moves.
+MOVE_SAMPLES = 8
 # An iteration reaches one cell farther, so above this many cells there are more of them.
 USUAL_CELLS = 20_000
 # A chord without flow stays, by this chance, if φ falls along it by this share of its length.
@@ -42,10 +53,8 @@ MOST_SLIDE = 6.0
 
 
 class Leftover(NamedTuple):
-    """A plan's remainder as points with masses, and its moves as segments."""
+    """A plan's remainder: where it lacks mass, and its moves as segments."""
 
-    sources: Floats
-    source_mass: Floats
     sinks: Floats
     sink_cell: Ints  # of the surface
     sink_mass: Floats
@@ -72,9 +81,11 @@ class LinearModel:
         cap: float,
         workers: Workers,
     ) -> None:
-        self._surface, self._paired, self._landing = surface, paired, landing
-        self._cost, self._cap, self._workers = cost, cap, workers
+        self._surface, self._cost, self._cap, self._workers = surface, cost, cap, workers
         self._rng = np.random.default_rng(0)
+        # Drawn now, so that the plan need not be kept.
+        count = int(MOVE_PROBES * min(surface.cells.size, MOST_PROBED)) + 1
+        self._move_samples = cycle(sample_moves(surface, paired, landing, count, MOVE_SAMPLES, self._rng))
         self.shortfall = np.inf
         mesh, mass, moves = surface.mesh, surface.cells.mass, paired.moves
 
@@ -83,14 +94,12 @@ class LinearModel:
         height = np.sqrt(np.maximum(moves.distance**2 - sideways[0] ** 2 - sideways[1] ** 2, 0))
         self._carried = np.array([np.bincount(landing, paying * part, len(mass)) for part in sideways], float)
 
-        foot = surface.nearest.query(leftover.sources, workers)
+        foot = surface.nearest.query(leftover.starts, workers)
         feet, fall = mesh.hats(foot.cell, foot.weights).T, np.minimum(foot.distance, cap)
-        far, self._far_mass = _thinned(
-            leftover.source_mass * (foot.distance > FAR * mesh.cell_size), MOST_FAR
-        )
-        self._far = leftover.sources[far]
+        far, self._far_mass = _thinned(leftover.mass * (foot.distance > FAR * mesh.cell_size), MOST_FAR)
+        self._far = leftover.starts[far]
         near_mass, far_mass = (
-            leftover.source_mass * (foot.distance <= FAR * mesh.cell_size),
+            leftover.mass * (foot.distance <= FAR * mesh.cell_size),
             np.zeros(len(fall)),
         )
         far_mass[far] = self._far_mass
@@ -105,7 +114,9 @@ class LinearModel:
         )
         self._patches = self._patches_of(drop + (LEAST_DROP * cost + 1e-20) * mass)
         self._flux = self._carried
-        self._chords = self._chords_of(leftover)
+        ends = Points(*surface.nearest.query(leftover.ends[far], workers)[1:])
+        from_far = from_afar(surface, self._far, ends, self._far_mass)._replace(flow=self._far_mass)
+        self._chords = self._chords_of(leftover).joined(from_far)
         coupling = np.abs(np.einsum("nid,njd->nij", mesh.gradients, mesh.gradients)).sum(axis=(1, 2))
         self._agility = mass / np.maximum(coupling * volumes(surface.cells.corners) / USUAL_COUPLING, 1)
 
@@ -117,15 +128,18 @@ class LinearModel:
 
     def start_from(self, values: Floats) -> None:
         surface, values = self._surface, np.minimum(values - values.min(), self._cap)
-        far = from_afar(surface, surface.potential(values), self._far, self._far_mass, self._workers)
+        far = self._best_from_afar(surface.potential(values))
         self._values = np.r_[values, np.zeros(len(self._far))]
         self._values[len(values) :] = np.minimum(far.length - far.falls(self._values), self._cap)
-        self._mean, self._chords = self._values.copy(), self._chords.joined(far._replace(flow=self._far_mass))
+        self._mean, self._chords = self._values.copy(), self._chords.joined(far)
 
-    @property
     def values(self) -> Floats:
-        """φ at the vertices."""
-        values = self._mean[: len(self._surface.mesh.vertices)]
+        """φ at the vertices, lowered to its own c-transform.
+
+        Where φ is too steep, the mover gets only f, but the carrier would still be charged φ.
+        """
+        vertices = self._surface.mesh.vertices
+        values = self._surface.potential(self._mean[: len(vertices)]).at(vertices, self._workers)
         return DAMPING * (values - values.min())
 
     @property
@@ -210,18 +224,13 @@ class LinearModel:
         potential = surface.potential(values)
         return (
             across,
-            from_moves(
-                surface,
-                values,
-                potential,
-                self._paired,
-                self._landing,
-                int(MOVE_PROBES * probed) + 1,
-                rng,
-                workers,
-            ),
-            from_afar(surface, potential, self._far, self._far_mass, workers),
+            from_moves(surface, values, potential, next(self._move_samples), workers),
+            self._best_from_afar(potential),
         )
+
+    def _best_from_afar(self, potential: CTransform) -> Chords:
+        contact = potential.contact(self._far, self._workers)
+        return from_afar(self._surface, self._far, Points(contact.cell, contact.weights), self._far_mass)
 
 
 def _thinned(amounts: Floats, most: int) -> tuple[Ints, Floats]:

@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trimesh_emd.arrays import Floats, Ints
+from trimesh_emd.arrays import Floats, Indices, Ints
 from trimesh_emd.bounds.tiling.plan import Tiling
-from trimesh_emd.bounds.tiling.tiles import tile_masses
+from trimesh_emd.bounds.tiling.tiles import Cuts, Stage, tile_cells
 from trimesh_emd.geometry.box_tree import BoxTree, build_tree
 from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.geometry.grouping import grouped
 from trimesh_emd.heuristics.surfaces.balancing import balanced
-from trimesh_emd.heuristics.surfaces.overlaps import Shards, partition
+from trimesh_emd.heuristics.surfaces.cutting import Shards
+from trimesh_emd.heuristics.surfaces.overlaps import Partitioned, partition
+from trimesh_emd.heuristics.surfaces.placement import Placement
 from trimesh_emd.heuristics.surfaces.surface import Surface
-from trimesh_emd.heuristics.surfaces.unfolding import Images, Triangles, pairs_under
+from trimesh_emd.heuristics.surfaces.unfolding import Triangles, pairs_under
 from trimesh_emd.runtime.jit import kernel
 from trimesh_emd.runtime.workers import Workers
 
@@ -48,38 +50,82 @@ class Ground(NamedTuple):
         return cls(cells, parts.element, Triangles.of(cells.corners), tree)
 
 
-def tile_images(mover: Cells, images: Images, ground: Ground, care: float, workers: Workers) -> Tiling:
-    carrier, n = ground.cells, mover.size
-    cells = Cells._make(np.r_[own, other] for own, other in zip(mover, carrier, strict=True))
-    pairs = pairs_under(images, mover.mass, ground.triangles, carrier.mass, ground.tree, workers)
-    travel = images.travel + LEAST_TRAVEL * (images.travel * mover.mass).sum()
+class Draft(NamedTuple):
+    """Pairs of tiles with their first masses."""
+
+    cuts: Cuts
+    stages: list[Stage]
+    tiles: Indices  # (pairs, 2)
+    mass: Floats
+    ends: tuple[Indices, Indices]  # the cells of those tiles
+    bare: Ints  # tiles with much of their density unused
+    bare_cell: Indices
+    unused: Floats
+
+
+def tile_images(placement: Placement, ground: Ground, care: float, workers: Workers) -> Tiling:
+    """Each stage is a function of its own, so that its large arrays are freed before the next."""
+    mover = placement.mover
+    parts, travel = _partitioned(placement, ground, workers)
+    draft = _drafted(parts, np.r_[mover.mass, ground.cells.mass])
+    del parts
+    cells = Cells._make(np.r_[own, other] for own, other in zip(mover, ground.cells, strict=True))
+    mass = balanced(cells, mover.size, draft.ends, draft.mass, travel, care, workers)
+
+    kept = mass > LEAST_MASS * np.maximum(*(cells.mass[side] for side in draft.ends))
+    left = np.maximum(cells.mass - sum(np.bincount(side, mass * kept, cells.size) for side in draft.ends), 0)
+    unused = np.bincount(draft.bare_cell, draft.unused, cells.size)
+    spare = draft.unused * (left / np.maximum(unused, np.maximum(left, 1e-300)))[draft.bare_cell]
+    held = spare > LEAST_MASS * cells.mass[draft.bare_cell]
+    return Tiling(
+        cells,
+        mover.size,
+        draft.cuts,
+        draft.stages,
+        draft.tiles[kept],
+        mass[kept],
+        draft.bare[held],
+        spare[held],
+    )
+
+
+def _partitioned(placement: Placement, ground: Ground, workers: Workers) -> tuple[Partitioned, Floats]:
+    """Also returns about how far each of the mover's cells travels."""
+    images, mass, carrier = placement.images(workers), placement.mover.mass, ground.cells
+    pairs = pairs_under(images, mass, ground.triangles, carrier.mass, ground.tree, workers)
+    travel = images.travel + LEAST_TRAVEL * (images.travel * mass).sum()
     crowd = np.maximum(np.bincount(pairs[1], minlength=carrier.size), 1)
     slack = SLACK * np.r_[travel, np.bincount(pairs[1], travel[pairs[0]], carrier.size) / crowd]
-    cuts, stages, area, below, above = partition(images.triangles, ground.triangles, pairs, slack, workers)
-    cell = tile_masses(cuts, area)[1]
+    return partition(images.triangles, ground.triangles, pairs, slack, workers), travel
 
-    mass, spare, free = np.zeros(len(above.origin)), np.zeros(len(cell)), np.ones(len(cell))
-    turns = grouped(below.origin, len(pairs[0]))[0]
-    _fill(below, above, turns, *grouped(above.origin, len(turns)), area, cells.mass[cell], free, mass, spare)
-    spare += np.where(free > BARE, free * area * cells.mass[cell], 0.0)
-    tiles, mass = np.c_[above.tile, above.other_tile][mass > 0], mass[mass > 0]
-    ends = cell[tiles[:, 0]], cell[tiles[:, 1]]
-    mass = balanced(cells, n, ends, mass, travel, care, workers)
 
-    kept = mass > LEAST_MASS * np.maximum(cells.mass[ends[0]], cells.mass[ends[1]])
-    left = cells.mass - sum(np.bincount(side, mass * kept, cells.size) for side in ends)
-    spare[: cells.size] = 0.0
-    spare *= (
-        np.maximum(left, 0) / np.maximum(np.bincount(cell, spare, cells.size), np.maximum(left, 1e-300))
-    )[cell]
-    bare = np.flatnonzero(spare > LEAST_MASS * cells.mass[cell])
-    return Tiling(cells, n, cuts, stages, tiles[kept], mass[kept], bare, spare[bare])
+def _drafted(parts: Partitioned, cell_mass: Floats) -> Draft:
+    cuts, stages, area, below, above = parts
+    cell = tile_cells(cuts)
+    mass, unused, free = np.zeros(len(above.origin)), np.zeros(len(cell)), np.ones(len(cell))
+    turns = grouped(below.origin, 1)[0]
+    _fill(below, above, turns, *grouped(above.origin, len(turns)), area, cell, cell_mass, free, mass, unused)
+    bare = np.flatnonzero(free > BARE)
+    unused[bare] += free[bare] * area[bare] * cell_mass[cell[bare]]
+    unused[: cuts.cell_count] = 0.0
+    bare, paired = np.flatnonzero(unused), mass > 0
+    own, other = above.tile[paired], above.other_tile[paired]
+    return Draft(
+        cuts,
+        stages,
+        np.c_[own, other],
+        mass[paired],
+        (cell[own], cell[other]),
+        bare,
+        cell[bare],
+        unused[bare],
+    )
 
 
 @kernel
 def _fill(
-    below: Shards, above: Shards, turns: Ints, order: Ints, starts: Ints, area: Floats, cell_mass: Floats,
-    free: Floats, mass: Floats, spare: Floats,
+    below: Shards, above: Shards, turns: Ints, order: Ints, starts: Ints, area: Floats, cell: Indices,
+    cell_mass: Floats, free: Floats, mass: Floats, spare: Floats,
 ) -> None:  # fmt: skip
     """Give each shard of the carrier in turn what density its tiles still have free on both sides."""
     for origin in turns:
@@ -89,7 +135,7 @@ def _fill(
         if not total > 0:
             continue
         # Both densities are in mass for each share of the mover's cell.
-        own, other = cell_mass[above.tile[parts[0]]], cell_mass[tile] * below.area[origin] / total
+        own, other = cell_mass[cell[above.tile[parts[0]]]], cell_mass[cell[tile]] * below.area[origin] / total
         most = 0.0
         for shard in parts:
             rate = min(own * free[above.tile[shard]], other * free[tile])

@@ -12,6 +12,7 @@ import numpy as np
 from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.geometry.cells import Cells, weld
 from trimesh_emd.geometry.closest import Closest
+from trimesh_emd.geometry.hat_mesh import within_parents
 from trimesh_emd.geometry.measure import barycentric_gradients, interpolate
 from trimesh_emd.geometry.vectors import along, dot, length, minus, put, row, times
 from trimesh_emd.heuristics.first_aim import first_aim
@@ -27,11 +28,13 @@ LEAST_AGREEMENT = 0.2
 
 
 class Placement(NamedTuple):
-    """The last four have a row for each vertex of the mover."""
+    """The last five have a row for each vertex of the mover."""
 
     mover: Cells
     simplices: Ints
     surface: Surface
+    normals: Floats
+    width: Floats  # of the cells around the vertex
     aim: Floats  # the vertex, slid
     height: Floats  # its distance from the carrier, before it slid
     foot: Closest  # its place on the carrier
@@ -42,20 +45,25 @@ class Placement(NamedTuple):
         vertices, simplices = weld(mover.corners)
         aim = first_aim(vertices, mover, surface.cells, surface.nearest, workers)
         foot, anchor = _landed(aim, surface, workers)
-        return cls(mover, simplices, surface, aim, foot.distance, foot, anchor)
+        return cls(mover, simplices, surface, *_shape_of(mover, simplices), aim, foot.distance, foot, anchor)
 
     def subdivided(self, finer: Cells, parent: Ints, surface: Surface, workers: Workers) -> "Placement":
         """For parts of the mover's cells, on other cells of the same carrier."""
         (vertices, simplices), corners = weld(finer.corners), self.mover.corners
-        cell = np.empty(len(vertices), np.int64)
-        cell[simplices] = parent[:, None]
-        weights = np.einsum("ncd,nd->nc", barycentric_gradients(corners)[cell], vertices - corners[cell, 0])
-        weights[:, 0] += 1
+        cell, weights = within_parents(barycentric_gradients(corners), corners, vertices, simplices, parent)
         aim, height, anchor = (
             interpolate(weights, own[self.simplices[cell]])
             for own in (self.aim, self.height[:, None], self.anchor)
         )
-        return Placement(finer, simplices, surface, aim, height[:, 0], *_landed(anchor, surface, workers))
+        return Placement(
+            finer,
+            simplices,
+            surface,
+            *_shape_of(finer, simplices),
+            aim,
+            height[:, 0],
+            *_landed(anchor, surface, workers),
+        )
 
     def slid(self, displacement: Floats, workers: Workers) -> "Placement":
         """By vectors at the vertices of the surface."""
@@ -68,36 +76,25 @@ class Placement(NamedTuple):
         return np.bincount(self.foot.cell[self.simplices].ravel(), minlength=self.surface.cells.size) / 3
 
     def images(self, workers: Workers) -> Images:
-        corners, vertex, own = self.mover.corners, self.simplices.ravel(), Triangles.of(self.mover.corners)
-        foot, landing = _landed(
-            np.einsum("ncd->nd", self.aim.take(self.simplices, 0)) / 3, self.surface, workers
-        )
-        normals, images, travel, detour = (
-            own.normals,
-            np.empty_like(corners),
-            np.empty(len(corners)),
-            foot.distance,
-        )
-        facing = np.einsum("nd,nd->n", normals, self.surface.normals.take(foot.cell, 0))
-        width = np.sqrt(np.bincount(vertex, np.repeat(own.widths**2, 3)) / np.bincount(vertex))
-        blend = np.clip((self.height / (width + 1e-100) - CLOSE) / (FAR - CLOSE), 0, 1)
+        corners, surface = self.mover.corners, self.surface
+        foot, landing = _landed(np.einsum("ncd->nd", self.aim.take(self.simplices, 0)) / 3, surface, workers)
+        images, travel, detour = np.empty_like(corners), np.empty(len(corners)), foot.distance
+        blend = np.clip((self.height / (self.width + 1e-100) - CLOSE) / (FAR - CLOSE), 0, 1)
         _lay(
-            corners,
-            self.simplices,
-            normals,
-            landing,
-            self.aim,
-            self.anchor,
-            self.height,
-            blend,
-            images,
-            travel,
-            detour,
-        )
+            corners, self.simplices, self.normals, landing, self.aim, self.anchor, self.height, blend,
+            images, travel, detour,
+        )  # fmt: skip
+        facing = np.einsum("nd,nd->n", self.normals, surface.normals.take(foot.cell, 0))
         agreement = float((facing * self.mover.mass).sum())
         return Images(
             Triangles.of(images), travel, detour, np.sign(agreement) * (abs(agreement) > LEAST_AGREEMENT)
         )
+
+
+def _shape_of(mover: Cells, simplices: Ints) -> tuple[Floats, Floats]:
+    """The cells' normals, and their width around each vertex."""
+    own, vertex = Triangles.of(mover.corners), simplices.ravel()
+    return own.normals, np.sqrt(np.bincount(vertex, np.repeat(own.widths**2, 3)) / np.bincount(vertex))
 
 
 def _landed(points: Floats, surface: Surface, workers: Workers) -> tuple[Closest, Floats]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trimesh_emd.arrays import Floats, Ints
+from trimesh_emd.arrays import Floats, Indices, Ints
 from trimesh_emd.geometry.box_tree import BoxTree
 from trimesh_emd.geometry.convex_polygons import area, clip, whole_triangle
 from trimesh_emd.geometry.neighbours import sift_neighbours
@@ -35,6 +35,9 @@ OPPOSED_HEIGHT, HELD, COVERED = 4.0, 0.9, 0.98
 LEAST_HEIGHT = 0.1
 # Fans of slivers can overlap without end. What is not matched is still transported.
 MOST_NEIGHBOURS = 2048
+# A cell takes no more partners once they could fill it this many times over. Each further layer would cut
+# all the others, so the tiles would grow with the square of their number.
+OVERBOOKING = 1.7
 
 
 class Triangles(NamedTuple):
@@ -62,7 +65,7 @@ class Images(NamedTuple):
 
 def pairs_under(
     images: Images, mass: Floats, carrier: Triangles, carrier_mass: Floats, tree: BoxTree, workers: Workers
-) -> tuple[Ints, Ints]:
+) -> tuple[Indices, Indices]:
     """Images and carrier cells that overlap, nearest first.
 
     Where walls are thin or parts touch, cells that face the same way go first, and may make the others
@@ -72,7 +75,7 @@ def pairs_under(
     reach = REACH * above.widths + travel
     least_height = LEAST_HEIGHT * float((mass * travel).sum()) + 1e-12
 
-    def sift(image: Ints, cell: Ints) -> tuple[Ints, Ints, Ints]:
+    def sift(image: Ints, cell: Ints) -> tuple[Indices, Indices, Floats, np.ndarray]:
         height, share = np.empty((2, len(image)))
         _measure(above, carrier, image, cell, travel, np.empty((3, 3)), np.empty((2, 6, 2)), height, share)
         near = np.flatnonzero(height <= HEIGHT_PER_REACH * reach[image])
@@ -80,22 +83,42 @@ def pairs_under(
         near = near[np.argsort(image[near] * len(carrier_mass) + cell[near])]
         image, cell = image[near], cell[near]
         height, share = height[near] + images.detour[image] + least_height, share[near]
+        area, room = share * carrier.widths[cell] ** 2, share * carrier_mass[cell]
+        load = np.minimum(room, mass[image] * area / (above.widths[image] ** 2 + 1e-300))
         cosine = images.facing * np.einsum("nd,nd->n", above.normals[image], carrier.normals[cell])
+        needed = np.ones(len(image), bool)
         if (is_opposed := cosine < -CREASE_COSINE).any():
-            own, share = image - image[0], share * ~is_opposed
-            area = share * carrier.widths[cell] ** 2
+            own = image - image[0]
             held, covered, heights = (
-                np.bincount(own, amount)[own] for amount in (share * carrier_mass[cell], area, area * height)
+                np.bincount(own, amount * ~is_opposed)[own] for amount in (room, area, area * height)
             )
             is_served = (held > HELD * mass[image]) & (covered > COVERED * above.widths[image] ** 2)
             needed = ~(is_opposed & is_served & (heights < OPPOSED_HEIGHT * height * covered))
-            image, cell, height = image[needed], cell[needed], (height * OPPOSED_HEIGHT**is_opposed)[needed]
-        return image, cell, (np.log2(height) // 2).astype(np.int8)
+            height *= OPPOSED_HEIGHT**is_opposed
+        rank = (np.log2(height[needed]) // 2).astype(np.int8)
+        return image[needed].astype(np.int32), cell[needed].astype(np.int32), load[needed], rank
 
     found = sift_neighbours(tree, above.corners, reach, sift, MOST_NEIGHBOURS, workers)
-    image, cell, rank = (np.concatenate(column) for column in zip(*found, strict=True))
+    image, cell, load, rank = (np.concatenate(column) for column in zip(*found, strict=True))
+    found.clear()
     order = np.argsort(rank, kind="stable")
+    order = order[: _drop_surplus(image, cell, load, OVERBOOKING * mass, OVERBOOKING * carrier_mass, order)]
     return image[order], cell[order]
+
+
+@kernel
+def _drop_surplus(
+    image: Indices, cell: Indices, load: Floats, image_room: Floats, cell_room: Floats, order: Ints
+) -> int:
+    """Move to the front of `order` the pairs that find room left on both sides. Returns how many."""
+    count = 0
+    for pair in order:
+        if image_room[image[pair]] > 0 and cell_room[cell[pair]] > 0:
+            image_room[image[pair]] -= load[pair]
+            cell_room[cell[pair]] -= load[pair]
+            order[count] = pair
+            count += 1
+    return count
 
 
 @kernel
