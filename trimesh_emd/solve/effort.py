@@ -11,7 +11,7 @@ MEMORY = 3.2e9
 # their coordinates, and of each coordinate with its working copies.
 CELL_BYTES, MATCHED_CELL_BYTES, PIECE_BYTES, COORDINATE_BYTES = 500, 1400, 150, 40
 # The same for all that a round between surfaces holds, for each of its pairs of tiles.
-TILE_PAIR_BYTES = 1600
+TILE_PAIR_BYTES = 800
 # Above this many pairs, a round holds one tiling at a time. By then a second one would take half a gigabyte.
 KEPT_TILE_PAIRS = 2_000_000
 # A default run does not willingly stop at a gap above this.

@@ -43,11 +43,13 @@ MOST_CARE = 8
 # The model's rounds, as the arguments of `improve`: before the slide, and after it.
 SLIDE_ROUNDS = ((1.08, 0.5, 100), (1, 0.3, 250))
 BOUND_ROUNDS = tuple((1, rate, 60) for rate in (1, 3, 3, 10, 10, 30))
-# They end when φ's steep spots cost less than this share of the expected gap, but at most this many times the
-# precision. If they still cost the third multiple of the whole, φ is not worth integrating.
-SHORTFALL, MOST_SHORTFALL, HOPELESS = 0.5, 6, 2.0
+# They end when φ's steep spots cost less than the precision, or in a glance this share of the expected gap.
+# If they still cost the second multiple of the whole, φ is not worth integrating.
+GLANCE_SHORTFALL, HOPELESS = 0.3, 2.0
 # The remainder's cells may lose this share of the expected gap, and be this many for each of the mover's.
 REMAINDER_LOSS, REMAINDER_CELLS = 0.07, 1.0
+# While they are this many times fewer they cost little time, and may lose as many times less.
+REMAINDER_THRIFT = 8
 # Shapes coincide if no vertex of the mover is farther than this from the carrier.
 COINCIDENT = 1e-9
 # The remainder's own potential is tried if it should prove this many times what φ did.
@@ -69,6 +71,7 @@ class SurfaceSearch:
         self._urgency: tuple[Floats, Floats]  # at the corners of the placement's mover and surface
         self._potential: CTransform | None = None
         self._precision = FIRST_PRECISION
+        self._most_pairs = 1  # of any tiling so far
 
     def step(self) -> None:
         bracket, workers, cap = self._bracket, self._workers, self._problem.cap
@@ -106,7 +109,7 @@ class SurfaceSearch:
             model.improve(*settings)
         # Taken now, since raising the bound changes the model, and results must not depend on the threads.
         slide, expected = model.slide(), min(model.bound, cost)
-        raise_bound = partial(self._raise_bound, model, placement, cost, cost - expected)
+        raise_bound = partial(self._raise_bound, model, placement, cost, cost - expected, is_glance)
         lower_value = partial(self._lower_value, kept, cost, placement, slide, ground, expected)
         if is_glance and bracket.settles(expected, cost + REMAINDER_LOSS * (cost - expected)):
             raise_bound()
@@ -142,7 +145,9 @@ class SurfaceSearch:
         return Placement.of(finer, surface, workers)
 
     def _tile(self, placement: Placement, ground: Ground, precision: float) -> TiledPlan:
-        return TiledPlan(placement, ground, self._problem.cap, precision, self._care, self._workers)
+        plan = TiledPlan(placement, ground, self._problem.cap, precision, self._care, self._workers)
+        self._most_pairs = max(self._most_pairs, len(plan.landing))
+        return plan
 
     def _lower_value(
         self,
@@ -158,16 +163,19 @@ class SurfaceSearch:
             del best
             best = first or self._tile(placement, ground, self._precision / 2)
         self._bracket.offer_plan(best.parts)
+        loss = REMAINDER_LOSS * max(best.cost - expected, self._precision * best.cost)
         best.solve_remainder(
-            int(REMAINDER_CELLS * self.next_size),
-            REMAINDER_LOSS * max(best.cost - expected, self._precision * best.cost),
+            (int(REMAINDER_CELLS * self.next_size), loss),
+            (self.next_size // REMAINDER_THRIFT, loss / REMAINDER_THRIFT),
         )
         self._bracket.offer_plan(best.parts)
         return best
 
-    def _raise_bound(self, model: LinearModel, placement: Placement, cost: float, width: float) -> None:
+    def _raise_bound(
+        self, model: LinearModel, placement: Placement, cost: float, width: float, is_glance: bool
+    ) -> None:
         surface, least = placement.surface, self._precision * cost
-        allowed = np.clip(SHORTFALL * width, least, MOST_SHORTFALL * least)
+        allowed = max(GLANCE_SHORTFALL * width, least) if is_glance else least
         for settings in BOUND_ROUNDS:
             model.improve(*settings)
             if model.shortfall < allowed:
@@ -188,19 +196,13 @@ class SurfaceSearch:
 
     def _prepare_next_round(self, best: TiledPlan, was_glance: bool) -> None:
         bracket, size, placement = self._bracket, self.next_size, best.placement
-        paid = best.paired.moves.mass * best.paired.moves.distance
-        self._placement = placement
-        self._urgency = (
-            _urgency(placement.mover, placement.simplices, best.mover_cell, paid),
-            _urgency(placement.surface.cells, placement.surface.mesh.simplices, best.landing, paid),
-        )
         self.rounds += 1
         lower, width = bracket.lower, bracket.upper - bracket.lower
         enough = (
             growth for growth in GROWTHS if bracket.settles(lower, lower + MARGIN * width / sqrt(growth))
         )
         max_cells = self._effort.matched_while_wide if bracket.gap > WIDE_GAP else self._effort.matched
-        max_cells = int(min(max_cells, self._effort.tile_pairs * size / max(len(paid), 1)))
+        max_cells = int(min(max_cells, self._effort.tile_pairs * size / self._most_pairs))
         self.next_size = max(min(next(enough, GROWTHS[-1]) * size, max_cells), size)
         self._precision = min(
             FIRST_PRECISION,
@@ -208,6 +210,13 @@ class SurfaceSearch:
         )
         # After a glance, the surface still has room to be refined.
         self.exhausted = self.next_size < LEAST_GROWTH * size and not (was_glance and size > FIRST_CELLS)
+        if not self.exhausted:
+            paid, surface = best.paired.moves.mass * best.paired.moves.distance, placement.surface
+            self._placement = placement
+            self._urgency = (
+                _urgency(placement.mover, placement.simplices, best.mover_cell, paid),
+                _urgency(surface.cells, surface.mesh.simplices, best.landing, paid),
+            )
 
 
 def _urgency(cells: Cells, simplices: Ints, cell: np.ndarray, paid: Floats) -> Floats:

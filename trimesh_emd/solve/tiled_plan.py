@@ -44,17 +44,18 @@ class TiledPlan:
         if own.any() and not own.all():
             rows, columns = map(MassElements.of, self._sides)
             self._transport = MultiscaleTransport(rows, columns, 2, cap, workers)
-        self.solve_remainder(ROUGH_CELLS, 0.0)
+        self.solve_remainder((ROUGH_CELLS, 0.0))
 
     @property
     def cost(self) -> float:
         return sum(part.moves.cost for part in self.parts)
 
-    def solve_remainder(self, max_cells: int, loss: float) -> None:
-        """Refine the remainder's transport until its cells add about this much to the cost."""
+    def solve_remainder(self, *goals: tuple[int, float]) -> None:
+        """Refine the remainder's transport for each goal: up to so many cells, until they add so little."""
         if transport := self._transport:
-            while transport.room(max_cells) and self._mass * transport.loss > loss + 1e-12:
-                transport.refine(max_cells)
+            for max_cells, loss in goals:
+                while transport.room(max_cells) and self._mass * transport.loss > loss + 1e-12:
+                    transport.refine(max_cells)
             moves, row, column = leaf_moves(transport)
             rows, columns = transport.rows.leaves, transport.columns.leaves
             self.parts = [self.paired, Part(moves, Independent(rows.corners, columns.corners, row, column))]

@@ -67,21 +67,29 @@ def from_surface(
 
 
 def sample_moves(
-    surface: Surface, paired: Part, landing: Ints, count: int, batches: int, rng: np.random.Generator
+    surface: Surface,
+    paired: Part,
+    landing: Ints,
+    count: int,
+    batches: int,
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> list[MoveSample]:
     """Batches of up to `count` pairs from the moves between tiles, each drawn by what they pay."""
     moves = paired.moves
     paid = moves.mass * moves.distance * (1 - moves.capped)
     drawn, share = _evenly(paid, count * batches if paid.any() else 0, rng), DIVERTED * paid.sum() / count
-    samples = []
-    for batch in range(batches):
+    samples, rngs = {}, rng.spawn(batches)
+
+    def draw(batch: int, _: int) -> None:
         move = drawn[batch::batches]
         move = move[moves.distance[move] > LEAST_LENGTH * surface.mesh.cell_size]
         move = move[np.argsort(landing[move], kind="stable")]
-        samples.append(
-            MoveSample(*paired.coupling.draw(move, rng), landing[move], share / moves.distance[move])
-        )
-    return samples
+        ends = paired.coupling.draw(move, rngs[batch])
+        samples[batch] = MoveSample(*ends, landing[move], share / moves.distance[move])
+
+    workers.each(draw, batches, 1)
+    return [samples[batch] for batch in range(batches)]
 
 
 def from_moves(

@@ -42,14 +42,16 @@ USUAL_COUPLING = 5
 PROBES, MOVE_PROBES, MOST_PROBED = 0.6, 0.2, 100_000
 # The rounds take turns with this many samples of the moves.
 MOVE_SAMPLES = 8
-# An iteration reaches one cell farther, so above this many cells there are more of them.
-USUAL_CELLS = 20_000
+# An iteration reaches one cell farther, so above this many cells there are more of them, by up to this
+# factor. Finer surfaces come only in later rounds, which start from the last φ.
+USUAL_CELLS, MOST_EXTENSION = 20_000, 2
 # A chord without flow stays, by this chance, if φ falls along it by this share of its length.
 SURVIVAL, TAUT = 0.6, 0.98
 # φ is flattened to this in the end, which undoes what the chords have missed by a little.
 DAMPING = 0.99
-# Mass slides at most this many times its height. Beyond that, the remainder does as well.
-MOST_SLIDE = 6.0
+# Mass slides at most this share of a cell, counted within this range of multiples of its height. Beyond that
+# the remainder does as well, and the surface may bend away.
+MOST_SLIDE, SLIDE_PER_HEIGHT = 0.3, (2.0, 6.0)
 
 
 class Leftover(NamedTuple):
@@ -85,7 +87,9 @@ class LinearModel:
         self._rng = np.random.default_rng(0)
         # Drawn now, so that the plan need not be kept.
         count = int(MOVE_PROBES * min(surface.cells.size, MOST_PROBED)) + 1
-        self._move_samples = cycle(sample_moves(surface, paired, landing, count, MOVE_SAMPLES, self._rng))
+        self._move_samples = cycle(
+            sample_moves(surface, paired, landing, count, MOVE_SAMPLES, self._rng, workers)
+        )
         self.shortfall = np.inf
         mesh, mass, moves = surface.mesh, surface.cells.mass, paired.moves
 
@@ -161,16 +165,18 @@ class LinearModel:
         self._chords = chords.take((chords.flow > 0) | stays).joined(*self._new_chords(steepening))
         travel = mesh.on_cells(mesh.on_vertices(np.hypot(patches.drop, patches.size) / mesh.cells.mass))
         patches.rate[:] = rate * (travel + LEAST_RATE * self._cost) * self._agility
-        iterations = int(iterations * max(mesh.cells.size / USUAL_CELLS, 1) ** 0.5)
+        iterations = int(iterations * np.clip((mesh.cells.size / USUAL_CELLS) ** 0.5, 1, MOST_EXTENSION))
         self._mean, self._flux = iterate(
             patches, self._chords, self._surplus, self._values, self._cap, iterations, self._workers
         )
 
     def slide(self) -> Floats:
         """At the vertices: how much farther the paired mass should go along the surface."""
-        flux = self._conserving_flux()
-        wanted = flux * np.minimum(MOST_SLIDE * self._patches.drop / (np.hypot(*flux) + 1e-300), 1)
-        return self._surface.on_vertices(np.clip((self._carried - wanted) / self._surface.cells.mass, -1, 1))
+        flux, surface = self._conserving_flux(), self._surface
+        limits = (share * self._patches.drop for share in SLIDE_PER_HEIGHT)
+        most = np.clip(MOST_SLIDE * surface.mesh.cell_size * surface.cells.mass, *limits)
+        wanted = flux * np.minimum(most / (np.hypot(*flux) + 1e-300), 1)
+        return surface.on_vertices(np.clip((self._carried - wanted) / surface.cells.mass, -1, 1))
 
     def _conserving_flux(self) -> Floats:
         """The flux, plus the cheapest change that carries off what the iterations have left, by Darcy's law.

@@ -37,7 +37,7 @@ LEAST_HEIGHT = 0.1
 MOST_NEIGHBOURS = 2048
 # A cell takes no more partners once they could fill it this many times over. Each further layer would cut
 # all the others, so the tiles would grow with the square of their number.
-OVERBOOKING = 1.7
+OVERBOOKING = 2.0
 
 
 class Triangles(NamedTuple):
