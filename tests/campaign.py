@@ -20,6 +20,7 @@ from shapes import (
     assert_proven,
     corners_of,
     cube,
+    draw,
     padded,
     random_shape,
     retessellated,
@@ -27,9 +28,11 @@ from shapes import (
 )
 
 from trimesh_emd import ConvergenceWarning, FrameWarning, InputError, SimplexSet, emd
+from trimesh_emd.transport import solver
 
 MOST_SECONDS = 300  # for one seed, compilation included
 MOST_BYTES = 2e9
+TINY_REGIONS = 40, 2  # rows and columns
 
 
 class Case(NamedTuple):
@@ -138,15 +141,27 @@ def _relative(rng, shape):
     return f"{kind} {amount:.0e}", soup(corners, mass)
 
 
-def _draw_case(rng, most_dim, most_corners, surfaces):
+def _scan(rng, shape, strays):
+    """Points of a shape with noise, repeats and strays, or the strays alone."""
+    noise = rng.choice([0, 10 ** rng.uniform(-12, -1)])
+    points = draw(shape, len(strays), rng)[0][:, None] + noise * rng.normal(size=strays.shape)
+    points = np.where(rng.random((len(strays), 1, 1)) < rng.choice([0, 0, 0.05, 1]), strays, points)
+    return f"scan {noise:.0e}", _shape(rng, np.repeat(points, rng.choice([1, 1, 3]), 0))
+
+
+def _draw_case(rng, most_dim, most_corners, kind):
     d = min(rng.choice([1, 2, 2, 3, 3, 3, 3, 4, 5]), most_dim + 1)
     dims = rng.integers(min(d, most_dim) + 1, size=2)
-    if surfaces:
+    if kind == "surfaces":
         d, dims = 3, np.array([2, 2])
+    elif kind == "scans":
+        d, dims = rng.choice([2, 3, 3]), np.array([2, 0])
     sizes = np.exp(rng.uniform(0, np.log(most_corners / (1 + dims)))).astype(int)
     first, second = rng.choice(FAMILIES, 2)
     source = _shape(rng, first(rng, sizes[0], dims[0], d))
-    if rng.random() < (0.85 if surfaces else 0.45):
+    if kind == "scans":
+        name, target = _scan(rng, source, second(rng, sizes[1], 0, d))
+    elif rng.random() < (0.85 if kind == "surfaces" else 0.45):
         name, target = _relative(rng, source)
     else:
         name, target = second.__name__, _shape(rng, second(rng, sizes[1], dims[1], d))
@@ -162,11 +177,11 @@ def _draw_case(rng, most_dim, most_corners, surfaces):
     return Case(story, source, target, cap)
 
 
-def make_case(seed, most_dim=4, most_corners=400, surfaces=False):
+def make_case(seed, most_dim=4, most_corners=400, kind=None):
     rng = np.random.default_rng(seed)
     while True:
         try:
-            return _draw_case(rng, most_dim, most_corners, surfaces)
+            return _draw_case(rng, most_dim, most_corners, kind)
         except InputError:  # every element came out degenerate or weightless
             continue
 
@@ -204,12 +219,17 @@ def main():
     parser.add_argument("first", type=int, help="the first seed")
     parser.add_argument("stop", type=int, help="one past the last seed")
     parser.add_argument("--max-cells", type=int, default=3000)
-    parser.add_argument("--surfaces", action="store_true", help="only triangles in space, mostly near copies")
+    parser.add_argument(
+        "--kind", choices=["surfaces", "scans"], help="only triangles, against near copies or points"
+    )
+    parser.add_argument("--regions", action="store_true", help="solve even small transport region by region")
     parser.add_argument("--verbose", action="store_true", help="print every case and its bracket")
     arguments = parser.parse_args()
+    if arguments.regions:
+        solver.REGION_ROWS, solver.REGION_COLUMNS = TINY_REGIONS
     failed = []
     for seed in range(arguments.first, arguments.stop):
-        case = make_case(seed, surfaces=arguments.surfaces)
+        case = make_case(seed, kind=arguments.kind)
         faulthandler.dump_traceback_later(MOST_SECONDS, exit=True)
         tracemalloc.start()
         try:

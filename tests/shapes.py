@@ -5,6 +5,7 @@ from itertools import permutations, product
 import numpy as np
 import trimesh
 from bound_check import SIGMAS, assert_bounds_hold, capped_distance
+from scipy.stats import qmc
 
 from trimesh_emd import SimplexSet
 
@@ -99,6 +100,19 @@ def draw(shape, n, rng):
     corners = corners_of(shape)[element]
     offsets = (weights * (corners - corners[:, :1])).sum(axis=1) / weights.sum(axis=1)
     return corners[:, 0] + offsets, element
+
+
+def quadrature(k, power=14):
+    """Barycentric coordinates spread evenly over a simplex."""
+    cuts = np.sort(qmc.Sobol(k, seed=0).random_base2(power), axis=1)
+    return np.diff(cuts, prepend=0, append=1)
+
+
+def coverage(parts, simplex, rng):
+    """How many of the parts hold each of some random points of a simplex that fills its space."""
+    points = rng.dirichlet(np.ones(len(simplex)), 300) @ simplex
+    tails = (points - parts[:, :1]) @ np.linalg.inv(parts[:, 1:] - parts[:, :1])
+    return ((tails > 0).all(axis=2) & (tails.sum(axis=2) < 1)).sum(axis=0)
 
 
 def assert_contains(result, distance, slack=1e-9):

@@ -5,8 +5,7 @@ from math import inf
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
-from scipy.stats import qmc
-from shapes import corners_of, cube, lattice, random_shape
+from shapes import corners_of, coverage, cube, lattice, quadrature, random_shape
 
 from trimesh_emd.bounds.minorant import mean_from_below
 from trimesh_emd.bounds.potential import CTransform
@@ -33,19 +32,6 @@ def rng():
 
 def cells(rng, n, k, d, size=0.3):
     return corners_of(random_shape(rng, n, k, d, size))
-
-
-def quadrature(k, power=14):
-    """Barycentric coordinates spread evenly over a simplex."""
-    cuts = np.sort(qmc.Sobol(k, seed=0).random_base2(power), axis=1)
-    return np.diff(cuts, prepend=0, append=1)
-
-
-def coverage(parts, simplex, rng):
-    """How many of the parts hold each of some random points of a simplex that fills its space."""
-    points = rng.dirichlet(np.ones(len(simplex)), 300) @ simplex
-    tails = (points - parts[:, :1]) @ np.linalg.inv(parts[:, 1:] - parts[:, :1])
-    return ((tails > 0).all(axis=2) & (tails.sum(axis=2) < 1)).sum(axis=0)
 
 
 @pytest.mark.parametrize("kind", ["random", "lattice", "equal", "single"])

@@ -73,6 +73,7 @@ def test_masses_that_differ_by_1e12_are_all_moved():
 @pytest.mark.parametrize("kind", ["even", "weighted", "ties"])
 def test_solving_region_by_region_first_is_exact_too(kind, cap, monkeypatch):
     monkeypatch.setattr(solver, "REGION_ROWS", 20)
+    monkeypatch.setattr(solver, "REGION_COLUMNS", 10)
     rng = np.random.default_rng(0)
     points = rng.integers(8, size=(2, 400, 3)) / 8 if kind == "ties" else rng.random((2, 400, 3))
     weights = rng.random(400) ** 4 if kind == "weighted" else None

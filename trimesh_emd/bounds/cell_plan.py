@@ -13,6 +13,9 @@ from trimesh_emd.transport.arcs import hand_down
 from trimesh_emd.transport.multiscale import MultiscaleTransport
 from trimesh_emd.transport.weighted_points import WeightedPoints, arc_costs
 
+# Rows that one thread shares out at a time. Arbitrary.
+SLICE = 8192
+
 
 class LeafMoves(NamedTuple):
     moves: Moves
@@ -21,10 +24,10 @@ class LeafMoves(NamedTuple):
 
 
 def leaf_moves(transport: MultiscaleTransport) -> LeafMoves:
-    """The flows handed down to leaves, each charged the root of its mean squared distance."""
+    """The flows handed down to leaves, in the rows' order, each charged its RMS cost."""
     rows, columns = transport.rows.leaves, transport.columns.leaves
-    arcs = hand_down(transport.solution.direct_arcs(), rows.units)
-    arcs = hand_down(arcs.transposed(), columns.units).transposed()
+    arcs = hand_down(transport.solution.direct_arcs().transposed(), columns.units).transposed()
+    arcs = hand_down(arcs, rows.units)
     ends = rows.origin[arcs.row], columns.origin[arcs.column]
     mass = [side.mass[end] for side, end in zip(transport.elements, ends, strict=True)]
     units = [side[end] for side, end in zip(transport.element_units, ends, strict=True)]
@@ -61,10 +64,15 @@ def tight_plan(transport: MultiscaleTransport, rtol: float, workers: Workers) ->
     if not column_corners.shape[1] == 1 < row_corners.shape[1]:
         return even_plan(transport)
     moves, row, column = leaf_moves(transport)
-    points = column_corners.take(column, 0)
-    parts = private_parts(row_corners, row, moves.mass, points[:, 0])
-    offsets = points - parts
-    distance, capped = mean_lengths(offsets, transport.cap, rtol, workers)
-    shift = np.einsum("ncd->nd", offsets) / offsets.shape[1]
-    moves = moves._replace(distance=distance, shift=shift, capped=capped)
+    parts, first_move = np.empty((len(row), *row_corners.shape[1:])), np.r_[0, np.cumsum(np.bincount(row))]
+
+    def share_out(start: int, stop: int) -> None:
+        own = slice(first_move[start], first_move[stop])
+        points = column_corners.take(column[own], 0)
+        parts[own] = private_parts(row_corners[start:stop], row[own] - start, moves.mass[own], points[:, 0])
+        offsets = points - parts[own]
+        moves.distance[own], moves.capped[own] = mean_lengths(offsets, transport.cap, rtol, workers)
+        moves.shift[own] = np.einsum("ncd->nd", offsets) / offsets.shape[1]
+
+    workers.each(share_out, len(row_corners), SLICE)
     return Part(moves, Independent(parts, column_corners, np.arange(len(row)), column))

@@ -85,9 +85,21 @@ def lower_bound(
     potential: CTransform, mover: Cells, carrier: Cells, tolerance: float, max_parts: float, workers: Workers
 ) -> float:
     """At most the mean of f over the mover less its mean over the carrier, where f ≤ φ."""
-    tree = potential.tree
-    mean_value = float((carrier.mass[tree.order] * tree.values.mean(axis=1)).sum())
-    return mean_from_below(potential, mover, tolerance, max_parts, workers) - mean_value
+    return mean_from_below(potential, mover, tolerance, max_parts, workers) - potential.mean_of_phi(
+        carrier.mass
+    )
+
+
+def mean_of_some(
+    potential: CTransform, cells: Cells, tolerance: float, max_parts: float, workers: Workers
+) -> float:
+    """`mean_from_below` times the cells' mass, which need not be 1."""
+    if not cells.size:
+        return 0.0
+    mass = float(cells.mass.sum())
+    return mass * mean_from_below(
+        potential, cells._replace(mass=cells.mass / mass), tolerance, max_parts, workers
+    )
 
 
 def mean_from_below(

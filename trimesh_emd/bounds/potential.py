@@ -32,6 +32,10 @@ class CTransform(NamedTuple):
     def of(cls, tree: BoxTree, values: Floats, cap: float) -> "CTransform":
         return cls(with_values(tree, values), float(values.min() + cap))
 
+    def mean_of_phi(self, mass: Floats) -> float:
+        """Over the cells, given their masses in input order."""
+        return float((mass[self.tree.order] * self.tree.values.mean(axis=1)).sum())
+
     def contact(self, points: Floats, workers: Workers) -> Contact:
         return Contact(*least_terms(self.tree, self.ceiling, points, workers))
 

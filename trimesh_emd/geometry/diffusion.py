@@ -1,5 +1,7 @@
 """Approximate solutions of the sparse, symmetric systems that steer the heuristics."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import LinearOperator, splu
@@ -29,24 +31,37 @@ class DiffusionSolver:
         return self._cycle @ load
 
     def solve(self, load: Floats) -> Floats:
-        """By hand, as scipy's version sums through BLAS, whose last bits depend on its threads."""
-        solution, residual, direction = np.zeros_like(load), load.copy(), np.zeros_like(load)
-        first = energy = 0.0
-        for _ in range(MAX_ITERATIONS):
-            self._workers.check_clock()
-            correction = self._cycle @ residual
-            previous, energy = energy, float((residual * correction).sum())
-            first = first or energy
-            if not energy > TOLERANCE**2 * first:
-                break
-            direction = correction + (energy / previous if previous else 0.0) * direction
-            response = self._matrix @ direction
-            curvature = float((direction * response).sum())
-            if not curvature > 0:
-                break
-            solution += energy / curvature * direction
-            residual -= energy / curvature * response
-        return solution
+        return conjugate_gradients(
+            self._matrix.dot, self.roughly, load, MAX_ITERATIONS, TOLERANCE, self._workers
+        )
+
+
+def conjugate_gradients(
+    product: Callable[[Floats], Floats],
+    preconditioner: Callable[[Floats], Floats],
+    load: Floats,
+    steps: int,
+    tolerance: float,
+    workers: Workers,
+) -> Floats:
+    """By hand, as scipy's version sums through BLAS, whose last bits depend on its threads."""
+    solution, residual, direction = np.zeros_like(load), load.copy(), np.zeros_like(load)
+    first = energy = 0.0
+    for _ in range(steps):
+        workers.check_clock()
+        correction = preconditioner(residual)
+        previous, energy = energy, float((residual * correction).sum())
+        first = first or energy
+        if not energy > tolerance**2 * first:
+            break
+        direction = correction + (energy / previous if previous else 0.0) * direction
+        response = product(direction)
+        curvature = float((direction * response).sum())
+        if not curvature > 0:
+            break
+        solution += energy / curvature * direction
+        residual -= energy / curvature * response
+    return solution
 
 
 def _preconditioner(matrix: csr_array) -> LinearOperator:

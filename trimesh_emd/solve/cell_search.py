@@ -8,26 +8,35 @@ from math import inf, sqrt
 import numpy as np
 
 from trimesh_emd.bounds.cell_plan import even_plan, tight_plan
+from trimesh_emd.geometry.cells import Cells
+from trimesh_emd.geometry.measure import volumes
 from trimesh_emd.geometry.partition import MassElements
+from trimesh_emd.geometry.slivers import without_slivers
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.solve.bracket import Bracket, Problem
 from trimesh_emd.solve.cell_potential import potential_of
-from trimesh_emd.transport.multiscale import REFINED_SHARE, MultiscaleTransport
+from trimesh_emd.solve.effort import Allowance
+from trimesh_emd.transport.multiscale import REFINED_SHARE, REGIONS_SLACK, MultiscaleTransport
 
 # All of these were set by trial on the benchmarks.
 # The bracket's width over the transport's estimate of its loss: at first, and its least and greatest.
-USUAL_WIDTH, WIDTH_RANGE = 1.3, (0.3, 10)
-# A needless proof costs less than a needless step, so widths are expected at this share.
-OPTIMISM = 0.9
-# The transport's cost tends to lie above the plan's, by this share of the bracket's width.
+USUAL_WIDTH, WIDTH_RANGE = 1.35, (0.3, 10)
+# The same if the transport is solved exactly.
+TIGHT_WIDTH = 1.2
+# A proof visits every element, and a step every cell. So widths are expected larger, by up to this share when
+# there are this many elements for each cell: a needless step is then the cheaper mistake.
+CAUTION, MANY_ELEMENTS = 0.5, 10
+# The transport's cost tends to lie above the plan's, by this share of the bracket's width until a proof shows
+# more.
 COST_ABOVE_PLAN = 0.6
 # The plan's integrals may add this share of the expected gap.
 INTEGRAL_LOSS = 0.1
 # Between equal shapes, the squared cost is up to this many times the cells' variance.
 BLIND = 3
 # Halving a cell saves about this share of its loss. A last step refines one of these shares of the loss, if
-# the bracket should then be narrow enough with this factor to spare.
-SAVING, LAST_SHARES, MARGIN = 0.43, (0.3, 0.45, 0.6), 1.05
+# the bracket should then be narrow enough with this factor to spare; or the second, if a proof has just
+# failed.
+SAVING, LAST_SHARES, MARGINS = 0.43, (0.3, 0.45, 0.6, 0.72), (1.05, 1.2)
 # No proof is made below this many cells.
 LEAST_CELLS = 64
 # A proof that cannot end the run is made each time the cells grow by this factor, from this many on.
@@ -35,6 +44,8 @@ ROUTINE_GROWTH, ROUTINE_CELLS = 8, 16_384
 # Under a time limit: the first proof comes at one cell for this many elements, and each is followed by
 # this many times as long a pause.
 ELEMENTS_PER_EARLY_CELL, PAUSE = 256, 3
+# Against points, slivers are cut to this many times their spacing, into at most so many cells for the points.
+SLIVER_LENGTH, SLIVER_CELLS = 0.7, Allowance(50_000, 8)
 
 
 class CellSearch:
@@ -45,8 +56,9 @@ class CellSearch:
     ) -> None:
         self._problem, self._bracket, self._workers = problem, bracket, workers
         self.max_cells, self._exact = max_cells, exact
+        self._mover = _prepared_mover(problem)
         self.transport = MultiscaleTransport(
-            MassElements.of(problem.mover),
+            MassElements.of(self._mover),
             MassElements.of(problem.carrier),
             problem.mover.dim,
             problem.cap,
@@ -54,7 +66,7 @@ class CellSearch:
         )
         self.exhausted = False
         self._proven_size = 0
-        self._width_per_loss = USUAL_WIDTH
+        self._width_per_loss, self._cost_above = USUAL_WIDTH, COST_ABOVE_PLAN
         self._step_seconds = self._proof_seconds = self._proof_ended = 0.0
         self._elements = problem.mover.size + problem.carrier.size
         # Nothing so far has looked at the clock, so even the shortest time limit finds this plan.
@@ -79,7 +91,7 @@ class CellSearch:
     def forecast(self, cells: int, distance: float | None = None) -> float:
         """The gap to expect with this many cells, between two shapes of one dimension."""
         transport = self.transport
-        variance = self._variance
+        variance = _variance(transport)
         if distance is None:
             distance = sqrt(max(transport.cost**2 - 2 * variance, 0.0))
         shrink = (transport.size / min(cells, self.max_cells)) ** (2 / self._problem.mover.dim)
@@ -89,30 +101,25 @@ class CellSearch:
         problem, workers = self._problem, self._workers
         self._proven_size = transport.size
         started = time.monotonic()
+        transport.tighten(partial(self._is_tight_enough, transport))
         rtol = INTEGRAL_LOSS * transport.loss / max(transport.cost, 1e-100)
         bound, value = workers.both(
             lambda: self._bracket.offer_potential(
-                *potential_of(transport, problem.mover, problem.carrier, workers)
+                *potential_of(transport, self._mover, problem.carrier, workers)
             ),
             lambda: self._bracket.offer_plan([tight_plan(transport, rtol, workers)]),
         )
         self._proof_ended = time.monotonic()
         self._proof_seconds = self._proof_ended - started
         self._width_per_loss = float(np.clip((value - bound) / max(transport.loss, 1e-100), *WIDTH_RANGE))
-
-    @property
-    def _variance(self) -> float:
-        """The mean over the mass of its cell's, summed over both sides."""
-        sides = self.transport.rows, self.transport.columns
-        return sum(float((side.units * side.variance).sum() / side.units.sum()) for side in sides)
+        self._cost_above = float(np.clip((transport.cost - value) / max(value - bound, 1e-100), 0, 1))
 
     def _share_to_refine(self) -> float:
         """Less than usual, if that should be enough to end the run."""
         if self._exact or self.transport.size < ROUTINE_CELLS:
             return REFINED_SHARE
-        enough = (
-            share for share in LAST_SHARES if self._would_settle(MARGIN * (1 - SAVING * share) / OPTIMISM)
-        )
+        margin = MARGINS[self._proven_size == self.transport.size]
+        enough = (share for share in LAST_SHARES if self._would_settle(margin * (1 - SAVING * share)))
         return next(enough, REFINED_SHARE)
 
     def _is_proof_due(self) -> bool:
@@ -133,11 +140,26 @@ class CellSearch:
         # What the last proof showed counts for less as the cells grow.
         fading = sqrt(self._proven_size / transport.size)
         faded = USUAL_WIDTH + (self._width_per_loss - USUAL_WIDTH) * fading
-        width = OPTIMISM * transport.loss * min(self._width_per_loss, faded)
-        upper = transport.cost - COST_ABOVE_PLAN * width - (1 - factor) * width / 2
+        width = transport.loss * min(self._width_per_loss, faded)
+        return self._would_settle_with(transport, width, factor)
+
+    def _would_settle_with(
+        self, transport: MultiscaleTransport, width: float, factor: float, slack: float = 0.0
+    ) -> bool:
+        """The same for a bracket that is this wide now, apart from the solver's slack."""
+        caution = 1 + CAUTION * min(self._elements / (MANY_ELEMENTS * transport.size), 1.0)
+        middle = max(transport.cost - (self._cost_above + 0.5) * width, transport.cost / 4)
+        lower, upper = middle - caution * factor * width / 2 - slack, middle + caution * factor * width / 2
         # Shapes that lie closer together than a cell is wide cost this much, and prove next to nothing.
-        is_blind = self._problem.carrier.dim > 0 and transport.cost**2 < BLIND * self._variance
-        return self._bracket.would_settle(0.0 if is_blind else upper - factor * width, upper)
+        is_blind = transport.cost**2 < BLIND * _variance(transport)
+        is_blind &= self._problem.carrier.dim > 0 or lower > self._bracket.upper
+        return self._bracket.would_settle(0.0 if is_blind else lower, upper)
+
+    def _is_tight_enough(self, transport: MultiscaleTransport, slack: float) -> bool:
+        loss = transport.loss * min(self._width_per_loss / TIGHT_WIDTH, 1.0)
+        return slack <= REGIONS_SLACK * loss or self._would_settle_with(
+            transport, TIGHT_WIDTH * loss, 1.0, slack
+        )
 
     def _is_proof_timely(self) -> bool:
         """Under a time limit, proofs get a quarter of the time, and the last moment that still fits."""
@@ -146,3 +168,17 @@ class CellSearch:
             return self.transport.size >= self._elements // ELEMENTS_PER_EARLY_CELL
         last_chance = now + 2 * self._step_seconds + 2 * self._proof_seconds > self._workers.deadline
         return last_chance or now > self._proof_ended + PAUSE * self._proof_seconds
+
+
+def _prepared_mover(problem: Problem) -> Cells:
+    mover, points = problem.mover, problem.carrier.size
+    if mover.dim != 2 or problem.carrier.dim:
+        return mover
+    spacing = sqrt(volumes(mover.corners).sum() / points)
+    return without_slivers(mover, SLIVER_LENGTH * spacing, SLIVER_CELLS.cells(points))
+
+
+def _variance(transport: MultiscaleTransport) -> float:
+    """The mean over the mass of its cell's, summed over both sides."""
+    sides = transport.rows, transport.columns
+    return sum(float((side.units * side.variance).sum() / side.units.sum()) for side in sides)

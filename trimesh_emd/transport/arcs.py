@@ -1,10 +1,13 @@
 """Integer flows between rows and columns, and how they pass from coarse nodes to finer ones."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from trimesh_emd.arrays import Floats, Ints
+from trimesh_emd.geometry.grouping import grouped
+from trimesh_emd.runtime.jit import kernel
 
 
 class Arcs(NamedTuple):
@@ -12,10 +15,14 @@ class Arcs(NamedTuple):
     column: Ints
     units: Ints
 
+    @classmethod
+    def joined(cls, parts: Iterable["Arcs"]) -> "Arcs":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     def transposed(self) -> "Arcs":
         return Arcs(self.column, self.row, self.units)
 
-    def take(self, which: np.ndarray) -> "Arcs":
+    def take(self, which: np.ndarray | slice) -> "Arcs":
         return Arcs(self.row[which], self.column[which], self.units[which])
 
 
@@ -43,12 +50,23 @@ def staircase(first: Ints, second: Ints) -> Arcs:
     first   |-----0-----|--1--|
     second  |--0--|-----1-----|      gives (0, 0), (0, 1), (1, 1)
     """
-    ends = np.concatenate([np.cumsum(first), np.cumsum(second)])
-    order = np.argsort(ends, kind="stable")
-    units = np.diff(ends[order], prepend=0)
-    from_first = order < len(first)
-    row: Ints = np.cumsum(from_first) - from_first
-    return Arcs(row, np.arange(len(ends)) - row, units).take(units > 0)
+    steps = Arcs(*np.empty((3, len(first) + len(second)), np.int64))
+    return steps.take(slice(_climb(first, second, steps)))
+
+
+@kernel
+def _climb(first: Ints, second: Ints, steps: Arcs) -> int:
+    count = row = column = used_of_row = used_of_column = 0
+    while row < len(first) and column < len(second):
+        units = min(first[row] - used_of_row, second[column] - used_of_column)
+        steps.row[count], steps.column[count], steps.units[count] = row, column, units
+        count += units > 0
+        used_of_row, used_of_column = used_of_row + units, used_of_column + units
+        if used_of_row == first[row]:
+            row, used_of_row = row + 1, 0
+        if used_of_column == second[column]:
+            column, used_of_column = column + 1, 0
+    return count
 
 
 def hand_down(arcs: Arcs, child_units: Ints, preference: Floats | None = None) -> Arcs:
@@ -56,6 +74,8 @@ def hand_down(arcs: Arcs, child_units: Ints, preference: Floats | None = None) -
 
     A row's earlier children take its arcs of lower `preference`. A forest stays a forest.
     """
-    order = np.argsort(arcs.row if preference is None else arcs.row + np.tanh(preference) / 3, kind="stable")
+    order = grouped(arcs.row, len(child_units))[0]
+    if preference is not None:
+        order = order[np.argsort((arcs.row + np.tanh(preference) / 3)[order], kind="stable")]
     steps = staircase(child_units, arcs.units[order])
     return Arcs(steps.row, arcs.column[order[steps.column]], steps.units)

@@ -6,13 +6,16 @@ import numpy as np
 
 from trimesh_emd.arrays import Floats, Indices
 from trimesh_emd.runtime.jit import kernel, step
+from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.transport.weighted_points import Solution, WeightedPoints
 
 # A border this many standard deviations away loses nothing.
 FAR = 4
+# A few milliseconds of rows.
+SLICE = 8192
 
 
-def border_losses(solution: Solution, dim: int) -> Floats:
+def border_losses(solution: Solution, dim: int, workers: Workers) -> Floats:
     """For each row, the loss per unit of mass from lying across the border between two columns.
 
     Over the row, the difference between two columns' totals is taken to be normally distributed.
@@ -20,8 +23,13 @@ def border_losses(solution: Solution, dim: int) -> Floats:
     n, m = solution.shape
     losses = np.zeros(n)
     ceiling = float(solution.column_price[:m].min() + solution.cap)
-    _border_losses(
-        solution.rows, solution.columns, solution.column_price, solution.rivals, ceiling, max(dim, 1), losses
+    rows, columns, price, rivals = solution.rows, solution.columns, solution.column_price, solution.rivals
+    workers.each(
+        lambda a, b: _border_losses(
+            rows.take(slice(a, b)), columns, price, rivals[a:b], ceiling, max(dim, 1), losses[a:b]
+        ),
+        n,
+        SLICE,
     )
     return losses
 

@@ -4,6 +4,8 @@ The coarse-to-fine scheme of Mérigot (A multiscale approach to optimal transpor
 Ruan (An efficient linear programming method for optimal transportation, 2015), refined only where it loses.
 """
 
+from collections.abc import Callable
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -15,8 +17,8 @@ from trimesh_emd.geometry.partition import Leaves, MassElements, Partition
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.transport.arcs import whole_units
 from trimesh_emd.transport.losses import border_losses
-from trimesh_emd.transport.pricing import cheapest_columns
-from trimesh_emd.transport.solver import solve_finer
+from trimesh_emd.transport.pricing import least_totals
+from trimesh_emd.transport.solver import solve_finer, tightened
 from trimesh_emd.transport.weighted_points import Solution, WeightedPoints, arc_costs
 
 # All of these were set by trial on the benchmarks.
@@ -24,6 +26,8 @@ from trimesh_emd.transport.weighted_points import Solution, WeightedPoints, arc_
 REFINED_SHARE = 0.85
 # Each solve may miss the optimum by this share of the estimated loss.
 SOLVER_SLACK = 0.05
+# A solve by regions may miss it by this share, once it is tightened.
+REGIONS_SLACK = 0.6
 # Each step adds at least this share of cells, which keeps the number of steps logarithmic.
 LEAST_GROWTH = 0.25
 # Once only this share of a cloud's cells are clusters, all are opened: that spares rebuilding their tree.
@@ -46,19 +50,17 @@ class MultiscaleTransport:
     ) -> None:
         self.elements, self._dim, self.cap, self._workers = (rows, columns), dim, cap, workers
         self.element_units = whole_units(rows.mass, columns.mass)
-        self.rows, self.columns = (
-            Partition.whole(
-                Leaves(np.arange(len(units)), units, elements.centre, elements.variance, elements.corners)
-            )
+        leaves = [
+            Leaves(np.arange(len(units)), units, elements.centre, elements.variance, elements.corners)
             for elements, units in zip(self.elements, self.element_units, strict=True)
-        )
-        self._tree = build_tree(self.columns.centre[:, None])
+        ]
+        self.rows, self.columns = workers.both(*(partial(Partition.whole, side) for side in leaves))
         self._blurred_columns = bool(columns.variance.any())
         # No two points are farther apart than 1.
         self.solution = Solution.single(
             WeightedPoints.of(self.rows), WeightedPoints.of(self.columns), cap if cap < 1 else inf
         )
-        self._assess()
+        self._assess(Workers(1))  # which never looks at the clock, so there is always a plan
 
     @property
     def size(self) -> int:
@@ -87,6 +89,11 @@ class MultiscaleTransport:
             chosen = with_rest if self.size + with_rest.sum() <= max_cells else chosen
         self._split(chosen[: len(self.rows)], chosen[len(self.rows) :], SOLVER_SLACK * self.loss)
 
+    def tighten(self, is_enough: Callable[[float], bool] | None = None) -> None:
+        """Make the prices fit for a proof: until their slack is enough, or else small beside the loss."""
+        is_enough = is_enough or (lambda slack: slack <= REGIONS_SLACK * self.loss)
+        self.solution = tightened(self.solution, is_enough, SOLVER_SLACK * self.loss, self._workers)
+
     def solve_between_elements(self) -> None:
         """Open every cluster, cut no element, and solve exactly."""
         while True:
@@ -99,32 +106,42 @@ class MultiscaleTransport:
                 return
 
     def _split(self, chosen_rows: Bools, chosen_columns: Bools, tolerance: float) -> None:
-        rows, row_parent = self.rows.split(chosen_rows)
-        columns, column_parent = self.columns.split(chosen_columns)
+        (rows, row_parent), (columns, column_parent) = self._workers.both(
+            lambda: self.rows.split(chosen_rows), lambda: self.columns.split(chosen_columns)
+        )
         if not (rows.variance.any() or columns.variance.any()):
             tolerance = 0.0  # true points, so no later step will make up for it
-        if chosen_columns.any():
-            self._tree = build_tree(columns.centre[:, None])
-        self.solution = solve_finer(
+        solution = solve_finer(
             self.solution,
             WeightedPoints.of(rows),
             row_parent,
             WeightedPoints.of(columns),
             column_parent,
-            self._tree,
             tolerance,
             self._workers,
         )
-        self.rows, self.columns = rows, columns
-        self._assess()
+        self.solution, self.rows, self.columns = solution, rows, columns
+        self._assess(self._workers)
 
-    def prices_at(self, points: Floats) -> Floats:
-        """The highest price at which a column at each point would still tempt a row."""
-        n = len(self.rows)
-        tree, price = build_tree(self.rows.centre[:, None]), -self.solution.row_price[:n]
+    def prices_at(self, points: Floats, among: Bools | slice = slice(None)) -> Floats:
+        """The highest price at which a column at each point would still tempt one of these rows."""
+        rows, price = (
+            WeightedPoints.of(self.rows).take(among),
+            -self.solution.row_price[: len(self.rows)][among],
+        )
         queries = WeightedPoints(np.ones(len(points), np.int64), points, np.zeros(len(points)))
-        ceiling = np.full(len(points), price.min() + self.cap)
-        return -cheapest_columns(tree, self.rows.variance, price, queries, ceiling, 1, self._workers)[0][:, 0]
+        return -least_totals(build_tree(rows.centre[:, None]), rows, price, queries, self.cap, self._workers)
+
+    def prices_of_points(self) -> Floats:
+        """For each leaf of columns that are made of points."""
+        columns, solution = self.columns, self.solution
+        cell = np.repeat(np.arange(len(columns)), np.diff(columns.starts))
+        prices, is_cluster = solution.column_price[cell], columns.variance > 0
+        if is_cluster.any():
+            is_near, arcs = is_cluster[solution.rivals].sum(axis=1) > 0, solution.direct_arcs()
+            is_near[arcs.row[is_cluster[arcs.column]]] = True
+            prices[is_cluster[cell]] = self.prices_at(columns.leaves.centre[is_cluster[cell]], is_near)
+        return prices
 
     def prices_at_corners(self, corners: Floats) -> Floats:
         """The same at (n, k+1, d) corners, less the least of them."""
@@ -132,7 +149,7 @@ class MultiscaleTransport:
         prices = self.prices_at(vertices)
         return (prices - prices.min())[simplices]
 
-    def _assess(self) -> None:
+    def _assess(self, workers: Workers) -> None:
         rows, columns, arcs = self.rows, self.columns, self.solution.direct_arcs()
         total = rows.units.sum()
         cost = arc_costs(WeightedPoints.of(rows), WeightedPoints.of(columns), arcs.row, arcs.column, inf)
@@ -141,7 +158,7 @@ class MultiscaleTransport:
             rows.variance[arcs.row], cost, 1.0 if self._blurred_columns else BLUR_AGAINST_POINTS
         )
         column_loss = self._blur(columns.variance[arcs.column], cost, 1.0)
-        borders = rows.units * border_losses(self.solution, self._dim)
+        borders = rows.units * border_losses(self.solution, self._dim, workers)
         row_loss = np.bincount(arcs.row, arcs.units * row_loss) + borders
         self._losses = np.r_[row_loss, np.bincount(arcs.column, arcs.units * column_loss)] / total
         self.loss = float(self._losses.sum())

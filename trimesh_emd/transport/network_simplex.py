@@ -14,10 +14,8 @@ Written by hand because POT and OR-Tools cannot resume from a basis, and take te
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from trimesh_emd.arrays import Floats, Indices, Ints
+from trimesh_emd.arrays import Bools, Floats, Indices, Ints
 from trimesh_emd.runtime.jit import kernel, routine, step
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.transport.arcs import Arcs
@@ -59,6 +57,12 @@ class Basis(NamedTuple):
         child = np.flatnonzero(self.flow)
         parent = self.parent[child].astype(np.int64)
         return Arcs(np.minimum(child, parent), np.maximum(child, parent) - self.rows, self.flow[child])
+
+    def anchors_of_columns(self) -> Ints:
+        """For each column, which of the root's children it hangs from, counted from 0."""
+        anchor = np.full(len(self.parent) - 1, -1)
+        _find_anchors(self.parent, anchor)
+        return np.unique(anchor[self.rows :], return_inverse=True)[1]
 
 
 class CandidateLists(NamedTuple):
@@ -120,24 +124,60 @@ def initial_basis(arcs: Arcs, costs: Floats, row_price: Floats, column_count: in
     Each component hangs from the root by one row. That arc can never carry flow, so its cost is
     free to choose, and sets the component's prices.
     """
-    n = len(row_price)
-    root = n + column_count
-    tails, heads = arcs.row, arcs.column + n
+    nodes = len(row_price) + column_count + 1
+    edge, children, mark = np.zeros((3, nodes), np.int32)
+    parent, paths = np.full(nodes, -1, np.int32), np.zeros((2, nodes), np.int32)
+    basis = Basis(
+        len(row_price), parent, np.zeros(nodes, np.int64), np.zeros(nodes), edge, children, mark, paths
+    )
+    outside = np.ones(len(costs), bool)
+    _span(basis, arcs, costs, row_price, np.empty(2 * len(costs), np.int32), outside)
+    return basis, np.flatnonzero(outside)
 
-    def graph(tails: Ints, heads: Ints) -> coo_array:
-        return coo_array((np.ones(len(tails)), (tails, heads)), shape=(root + 1, root + 1))
 
-    _, component = connected_components(graph(tails, heads), directed=False)
-    anchors = np.unique(component[:n], return_index=True)[1]
-    spanning = graph(np.r_[tails, anchors], np.r_[heads, np.full(len(anchors), root)])
-    parent = breadth_first_order(spanning, root, directed=False)[1].astype(np.int32)
-    inside = (parent[tails] == heads) | (parent[heads] == tails)
-    child = np.where(parent[tails] == heads, tails, heads)[inside]
-    flow, cost = np.zeros(root + 1, np.int64), np.zeros(root + 1)
-    flow[child], cost[child], cost[anchors] = arcs.units[inside], costs[inside], row_price[anchors]
-    edge, children, mark = np.zeros((3, root + 1), np.int32)
-    paths = np.zeros((2, root + 1), np.int32)
-    return Basis(n, parent, flow, cost, edge, children, mark, paths), np.flatnonzero(~inside)
+@kernel
+def _span(
+    basis: Basis, arcs: Arcs, costs: Floats, row_price: Floats, following: Indices, outside: Bools
+) -> None:
+    """A breadth-first search. scipy's takes a third of the time of a small solve, and holds the GIL."""
+    first, queue, root = basis.paths[0], basis.paths[1], len(basis.parent) - 1
+    for node in range(root):
+        first[node] = -1
+    for end in range(2 * len(costs)):  # each node's list of the ends of its arcs
+        node = basis.rows + arcs.column[end >> 1] if end & 1 else arcs.row[end >> 1]
+        following[end], first[node] = first[node], end
+    for anchor in range(basis.rows):
+        if basis.parent[anchor] >= 0:
+            continue
+        basis.parent[anchor], basis.cost[anchor] = root, row_price[anchor]
+        queue[0], done, queued = anchor, 0, 1
+        while done < queued:
+            node = queue[done]
+            done, end = done + 1, first[node]
+            while end >= 0:
+                arc = end >> 1
+                other = arcs.row[arc] if end & 1 else basis.rows + arcs.column[arc]
+                if basis.parent[other] < 0:
+                    basis.parent[other], basis.flow[other], basis.cost[other] = (
+                        node,
+                        arcs.units[arc],
+                        costs[arc],
+                    )
+                    outside[arc], queue[queued] = False, other
+                    queued += 1
+                end = following[end]
+
+
+@kernel
+def _find_anchors(parent: Indices, anchor: Ints) -> None:
+    root = len(parent) - 1
+    for start in range(root):
+        node = start
+        while anchor[node] < 0 and parent[node] != root:
+            node = parent[node]
+        found, node = anchor[node] if anchor[node] >= 0 else node, start
+        while node != root and anchor[node] < 0:
+            anchor[node], node = found, parent[node]
 
 
 @kernel

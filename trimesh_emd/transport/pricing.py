@@ -38,6 +38,14 @@ def cheapest_columns(
     return totals, np.append(tree.order, -1).astype(np.int32)[found]
 
 
+def least_totals(
+    tree: BoxTree, columns: WeightedPoints, price: Floats, rows: WeightedPoints, cap: float, workers: Workers
+) -> Floats:
+    """For each row, the least capped cost + price: the c-transform of the prices."""
+    ceiling = np.full(rows.size, price.min() + cap)
+    return cheapest_columns(tree, columns.variance, price, rows, ceiling, 1, workers)[0][:, 0]
+
+
 @kernel
 def _search(
     tree: BoxTree,

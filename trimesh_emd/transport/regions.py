@@ -1,93 +1,123 @@
-"""Improves flows region by region, side by side, before the simplex sees the whole problem.
+"""Improves flows region by region, side by side, and joins the regions' prices.
 
 A pivot walks round a cycle of the basis, and a large basis has long cycles that fit no cache. But after a
-refinement most of what is wrong is local. Each run of rows keeps the mass that it sends to each column, which
-makes it a small problem of its own, and any solution of it leaves the whole feasible.
+refinement most of what is wrong is local. Each region of rows keeps the mass that it sends to each column,
+which makes it a small problem of its own, and any solution of it leaves the whole feasible. Regions are drawn
+anew each time, so no border lasts. This is domain decomposition (Bonafini and Schmitzer, 2021).
 """
 
+from math import inf
+
 import numpy as np
+from scipy.spatial import cKDTree
 
 from trimesh_emd.arrays import Floats, Ints
+from trimesh_emd.geometry.grouping import grouped
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.transport.arcs import Arcs
-from trimesh_emd.transport.network_simplex import CandidateLists, Simplex
-from trimesh_emd.transport.weighted_points import WeightedPoints, arc_costs
+from trimesh_emd.transport.column_generation import FEW_CANDIDATES, optimised
+from trimesh_emd.transport.stitching import Quotes, stitched
+from trimesh_emd.transport.weighted_points import Solution, arc_costs
+
+# Runs of this many points go to one region together, and so many runs are placed at a time. Arbitrary.
+RUN, SLICE = 4, 16_384
 
 
-def improved_by_region(
-    arcs: Arcs,
-    rows: WeightedPoints,
-    columns: WeightedPoints,
-    cap: float,
-    candidates: CandidateLists,
-    row_price: Floats,
-    count: int,
-    tolerance: float,
-    workers: Workers,
-) -> Arcs:
-    """Flows that cost no more, which may have cycles. Neighbouring rows must be close in space."""
-    n, has_hub = rows.size - (cap < np.inf), cap < np.inf
-    region = arcs.row * count // n
-    if has_hub:
-        if arcs.units[(arcs.row == n) & (arcs.column == columns.size - 1)].sum() < count:
-            return arcs  # all is capped, so no region could be given the hubs
-        arcs, region = _hub_shared_out(arcs, region, n, columns.size - 1, count)
-    order = np.argsort(region, kind="stable")
-    starts = np.searchsorted(region[order], np.arange(count + 1))
-    solved: list[Arcs] = [arcs] * count
+def improved_by_region(start: Solution, count: int, tolerance: float, workers: Workers) -> Solution:
+    """Flows that cost no more, which may have cycles, and prices that nearly suit them.
 
-    def solve(index: int, _: int) -> None:
-        own = arcs.take(order[starts[index] : starts[index + 1]])
-        (row, local_row), (column, local_column) = (np.unique(ends, return_inverse=True) for ends in own[:2])
-        lists = _local_lists(candidates, row, column, rows.size, n, cap)
-        costs = arc_costs(rows, columns, own.row, own.column, cap)
-        simplex = Simplex(Arcs(local_row, local_column, own.units), costs, row_price[row], len(column))
-        simplex.optimise(lists, tolerance, workers)
-        found = simplex.basis.arcs()
-        solved[index] = Arcs(row[found.row], column[found.column], found.units)
+    Neighbouring rows must be close in space, and so must neighbouring columns.
+    """
+    rows, columns, cap = start.rows, start.columns, start.cap
+    n, m = start.shape
+    arcs, region = _by_region(start, count, workers)
+    order, starts = grouped(region, count)
+    largest_first = [i for i in np.argsort(-np.diff(starts), kind="stable") if starts[i] < starts[i + 1]]
+    flows: dict[int, Arcs] = {}
+    quotes: dict[int, Quotes] = {}
+    rivals = np.zeros((n, FEW_CANDIDATES), np.int32)
 
-    workers.each(solve, count, 1)
-    joined = Arcs(*map(np.concatenate, zip(*solved, strict=True)))
-    return _hub_joined(joined, n, columns.size) if has_hub else joined
+    def solve(turn: int, _: int) -> None:
+        index = largest_first[turn]
+        own = flows[index] = arcs.take(order[starts[index] : starts[index + 1]])
+        if own.row.min() == n or own.column.min() == m:
+            return  # all is capped, and there is nothing else to choose
+        local, row, column = _restricted(start, own)
+        found, basis = optimised(local, tolerance, workers)
+        rivals[row[row < n]] = column[found.rivals.take(np.arange(FEW_CANDIDATES), 1, mode="clip")]
+        flows[index] = Arcs(row[found.arcs.row], column[found.arcs.column], found.arcs.units)
+        quotes[index] = Quotes.of(found, column, basis.anchors_of_columns())
 
-
-def _local_lists(
-    candidates: CandidateLists, row: Ints, column: Ints, first_column: int, hub: int, cap: float
-) -> CandidateLists:
-    """The candidates between these rows and columns, renumbered. Others cost infinitely much."""
-    real = row[row < hub]
-    lists = slice(*np.searchsorted(candidates.row, [real[0], real[-1] + 1]))
-    wanted = candidates.column[lists] - first_column
-    place = np.searchsorted(column, wanted) % len(column)
-    cost = np.where(column[place] == wanted, candidates.cost[lists], np.inf)
-    own = CandidateLists(
-        (candidates.row[lists] - real[0]).astype(np.int32), (place + len(row)).astype(np.int32), cost
+    workers.each(solve, len(largest_first), 1)
+    arcs = Arcs.joined(flows[index] for index in sorted(flows))
+    price = stitched([quotes[index] for index in sorted(quotes)], start.column_price, cap < inf, workers)
+    if cap < inf:
+        arcs = _with_hubs_linked(arcs.take((arcs.row < n) | (arcs.column < m)), n, m)
+    row_price = np.full(rows.size, inf)
+    np.minimum.at(
+        row_price, arcs.row, arc_costs(rows, columns, arcs.row, arcs.column, cap) + price[arcs.column]
     )
-    return own.with_hub_row(len(real), len(row), len(column) - 1, cap) if cap < np.inf else own
+    return Solution(rows, columns, cap, arcs, row_price, price, rivals, count)
 
 
-def _hub_shared_out(arcs: Arcs, region: Ints, hub_row: int, hub_column: int, count: int) -> tuple[Arcs, Ints]:
-    """The hub's arcs go to a region that serves their column, and each region gets a share of the arc
-    between the hubs, which carries as much as is not capped."""
+def _by_region(solution: Solution, count: int, workers: Workers) -> tuple[Arcs, Ints]:
+    """The flows, and each one's region: that of the seed nearest to its row. Seeds are random rows.
+
+    Under a cap, a column's capped mass is on offer to the region that it lies in. Nothing flows between the
+    hubs.
+    """
+    (n, m), rows, columns, arcs = solution.shape, solution.rows, solution.columns, solution.arcs
+    picks = (np.arange(count) + np.random.default_rng([n, count]).random(count)) * (n / count)
+    seeds = cKDTree(rows.centre[np.minimum(picks.astype(np.int64), n - 1)])
+    of_row = _nearest(seeds, rows.centre[:n], workers)
+    if solution.cap == inf:
+        return arcs, of_row[arcs.row]
+    is_capped = arc_costs(rows, columns, arcs.row, arcs.column, solution.cap) >= solution.cap
+    direct, capped = arcs.take(~is_capped), arcs.take(is_capped)
+    (row, sent), (column, taken) = (
+        _totals(capped.row, capped.units, n),
+        _totals(capped.column, capped.units, m),
+    )
+    from_rows = Arcs.joined([direct, Arcs(row, np.full(len(row), m), sent)])
+    of_column = _nearest(seeds, columns.centre[:m], workers)[column]
+    from_hub = Arcs(np.full(len(column), n), column, taken)
+    return Arcs.joined([from_rows, from_hub]), np.r_[of_row[from_rows.row], of_column]
+
+
+def _nearest(seeds: cKDTree, centres: Floats, workers: Workers) -> Ints:
+    heads = centres[::RUN]
+    nearest = np.empty(len(heads), np.int64)
+    workers.each(lambda a, b: np.copyto(nearest[a:b], seeds.query(heads[a:b])[1]), len(heads), SLICE)
+    return np.repeat(nearest, RUN)[: len(centres)]
+
+
+def _totals(ends: Ints, units: Ints, hub: int) -> tuple[Ints, Ints]:
+    """The ends other than the hub that have units, and how many."""
+    totals = np.zeros(hub + 1, np.int64)
+    np.add.at(totals, ends, units)
+    held = np.flatnonzero(totals[:hub])
+    return held, totals[held]
+
+
+def _restricted(whole: Solution, arcs: Arcs) -> tuple[Solution, Ints, Ints]:
+    """The problem of these flows alone, and its rows and columns in the whole."""
+    if whole.cap < inf:
+        # The hubs hold enough for any choice. Only the other flows are taken over afterwards.
+        arcs = Arcs.joined([arcs, Arcs(*np.array([[*whole.shape, arcs.units.sum()]]).T)])
+    (row, local_row), (column, local_column) = (np.unique(ends, return_inverse=True) for ends in arcs[:2])
+    local = whole._replace(
+        rows=whole.rows.take(row),
+        columns=whole.columns.take(column),
+        arcs=Arcs(local_row, local_column, arcs.units),
+        column_price=whole.column_price[column],
+    )
+    return local, row, column
+
+
+def _with_hubs_linked(arcs: Arcs, hub_row: int, hub_column: int) -> Arcs:
+    """With one arc from the hub to each column that it serves. Between the hubs goes what passes neither."""
     from_hub = arcs.row == hub_row
-    between = from_hub & (arcs.column == hub_column)
-    server = np.full(hub_column + 1, -1)
-    server[arcs.column[~from_hub]] = region[~from_hub]
-    # A column that only the hub serves goes with the last one before it that a row does.
-    server = np.maximum(server[np.maximum.accumulate(np.arange(hub_column + 1) * (server >= 0))], 0)
-    region = np.where(from_hub, server[arcs.column], region)[~between]
-    total = int(arcs.units[between].sum())
-    shares = np.full(count, total // count)
-    shares[0] += total % count
-    links = Arcs(np.full(count, hub_row), np.full(count, hub_column), shares)
-    joined = Arcs(*map(np.concatenate, zip(arcs.take(~between), links, strict=True)))
-    return joined, np.r_[region, np.arange(count)]
-
-
-def _hub_joined(arcs: Arcs, hub_row: int, columns: int) -> Arcs:
-    """With one arc for all those from the hub to the same column."""
-    from_hub, units = arcs.row == hub_row, np.zeros(columns, np.int64)
-    np.add.at(units, arcs.column[from_hub], arcs.units[from_hub])
-    served = np.flatnonzero(units)
-    merged = Arcs(np.full(len(served), hub_row), served, units[served])
-    return Arcs(*map(np.concatenate, zip(arcs.take(~from_hub), merged, strict=True)))
+    column, units = _totals(arcs.column[from_hub], arcs.units[from_hub], hub_column)
+    direct = arcs.units[~from_hub & (arcs.column < hub_column)].sum()
+    served = Arcs(np.full(len(column) + 1, hub_row), np.r_[column, hub_column], np.r_[units, direct])
+    return Arcs.joined([arcs.take(~from_hub), served.take(served.units > 0)])

@@ -1,34 +1,31 @@
 """Optimal transport between two sets of points, resumed from the solution between coarser ones.
 
-The coarse flows, handed down to the children, are the first basis. The coarse prices choose the
-first arcs to offer. The simplex and a search for arcs that it was not offered then take turns:
-column generation, as in Schmitzer's sparse multiscale algorithm for dense optimal transport (2016).
+The coarse flows and prices are handed down to the children. A small problem is then solved whole. A large one
+gets one pass region by region, which is enough to refine from. Before a proof it is *tightened* by further
+passes, over ever larger regions.
 """
 
+from collections.abc import Callable
 from math import inf
 
 import numpy as np
 
-from trimesh_emd.arrays import Floats, Indices, Ints
-from trimesh_emd.geometry.box_tree import BoxTree
+from trimesh_emd.arrays import Ints
+from trimesh_emd.geometry.box_tree import BoxTree, build_tree
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.transport.arcs import Arcs, hand_down
-from trimesh_emd.transport.network_simplex import (
-    CandidateLists,
-    Simplex,
-)
-from trimesh_emd.transport.pricing import cheapest_columns
+from trimesh_emd.transport.column_generation import optimised
+from trimesh_emd.transport.pricing import least_totals
 from trimesh_emd.transport.regions import improved_by_region
 from trimesh_emd.transport.weighted_points import Solution, WeightedPoints, arc_costs
 
-# Reduced costs above minus this are rounding; coordinates are at most 1.
-EXACT = 2e-13
-# Every so many rows are looked at first, if that gives this many. A prime, to miss the kd order's periods.
-SAMPLE_STRIDE, LEAST_SAMPLE = 11, 256
-# Candidate arcs for each row; fewer where each column serves this many rows. By trial.
-CANDIDATES, FEW_CANDIDATES, MANY_ROWS = 8, 4, 3
-# The rows of a region, whose basis then fits the cache, and the fewest regions that pay. By trial.
-REGION_ROWS, LEAST_REGIONS = 4000, 4
+# All of these were set by trial on the benchmarks.
+# A region has at least this many rows and columns. Its basis then fits the cache, and its borders are few.
+REGION_ROWS, REGION_COLUMNS = 4000, 1000
+# The fewest regions that pay, and how many times larger they are in each further pass.
+LEAST_REGIONS, REGION_GROWTH = 4, 2
+# The share of the way down that a row's price goes, and every how many arcs the slack is looked at.
+LOWERED, SLACK_STRIDE = 0.6, 31
 
 
 def solve_finer(
@@ -37,61 +34,86 @@ def solve_finer(
     row_parent: Ints,
     columns: WeightedPoints,
     column_parent: Ints,
-    tree: BoxTree,
     tolerance: float,
     workers: Workers,
 ) -> Solution:
-    """Solve between the children of a solution's points, to about `tolerance` per unit of mass.
+    """Solve between the children of a solution's points.
 
-    `tree` holds the columns' centres.
+    The result is within about `tolerance` of the optimum per unit of mass, unless it has `regions`. With a
+    tolerance of 0 it has none.
     """
-    n, m, cap = rows.size, columns.size, coarse.cap
-    variance, share = columns.variance, rows.units / rows.units.sum()
+    solution = _handed_down(coarse, rows, row_parent, columns, column_parent)
+    count = min(rows.size // REGION_ROWS, columns.size // REGION_COLUMNS)
+    solution = _improved(solution, count, tolerance, workers)
+    return solution if tolerance or not solution.regions else _improved(solution, 1, tolerance, workers)
+
+
+def tightened(
+    solution: Solution, is_enough: Callable[[float], bool], tolerance: float, workers: Workers
+) -> Solution:
+    """With no `regions`: its slack is enough, or it was solved whole."""
+    if not solution.regions:
+        return solution
+    tree = build_tree(solution.columns.centre[: solution.shape[1], None])
+    is_reconciled = False
+    while solution.regions and not is_enough(_slack(solution, tree, workers)):
+        if is_reconciled:
+            solution = _improved(solution, solution.regions // REGION_GROWTH, tolerance, workers)
+        else:
+            solution = _reconciled(solution, tree, workers)
+        is_reconciled = not is_reconciled
+    return solution._replace(regions=0)
+
+
+def _improved(start: Solution, count: int, tolerance: float, workers: Workers) -> Solution:
+    if count >= LEAST_REGIONS:
+        return improved_by_region(start, count, tolerance, workers)
+    return optimised(start, tolerance, workers)[0]
+
+
+def _reconciled(solution: Solution, tree: BoxTree, workers: Workers) -> Solution:
+    """Where regions disagree, a few cheap columns undercut many others. This lets them meet.
+
+    Each row's price goes part of the way down to its least cost plus price. Each column's is then the highest
+    that would tempt a row.
+    """
+    (n, m), cap = solution.shape, solution.cap
+    rows, columns = solution.rows.take(slice(n)), solution.columns.take(slice(m))
+    least, row_tree = workers.both(
+        lambda: least_totals(tree, columns, solution.column_price[:m], rows, cap, workers),
+        lambda: build_tree(rows.centre[:, None]),
+    )
+    row_price = solution.row_price[:n] + LOWERED * (least - solution.row_price[:n])
+    price = -least_totals(row_tree, rows, -row_price, columns, cap, workers)
+    if cap < inf:
+        row_price, price = np.r_[row_price, price.min() + cap], np.r_[price, price.min()]
+    return solution._replace(row_price=row_price, column_price=price)
+
+
+def _slack(solution: Solution, tree: BoxTree, workers: Workers) -> float:
+    """About how far the flows' cost is above what the columns' prices prove, per unit of mass."""
+    (n, m), rows, columns, cap = solution.shape, solution.rows, solution.columns, solution.cap
+    arcs, price = solution.direct_arcs(), solution.column_price[:m]
+    arcs = arcs.take(np.arange(0, len(arcs.row), SLACK_STRIDE))
+    least = least_totals(tree, columns, price, rows.take(arcs.row), cap, workers)
+    paid = arc_costs(rows, columns, arcs.row, arcs.column, cap) + price[arcs.column]
+    return SLACK_STRIDE * float((arcs.units * (paid - least)).sum() / rows.units[:n].sum())
+
+
+def _handed_down(
+    coarse: Solution, rows: WeightedPoints, row_parent: Ints, columns: WeightedPoints, column_parent: Ints
+) -> Solution:
+    """Flows between the children, and the columns' prices. The rest is still the parents'."""
+    cap = coarse.cap
     if cap < inf:
         rows, row_parent = rows.with_hub(), np.r_[row_parent, coarse.rows.size - 1]
         columns, column_parent = columns.with_hub(), np.r_[column_parent, coarse.columns.size - 1]
-    width = min(m, CANDIDATES if n < MANY_ROWS * m else FEW_CANDIDATES)
-
-    def candidates_for(which: Ints, price: Floats) -> CandidateLists:
-        totals, found = cheapest_columns(
-            tree, variance, price[:m], rows.take(which), np.full(len(which), inf), width, workers
-        )
-        return CandidateLists(which.astype(np.int32), found + np.int32(rows.size), totals - price[found])
-
     arcs = _inherit(coarse.arcs.transposed(), columns, column_parent, coarse.rows, cap).transposed()
-    column_price = np.full(columns.size, -inf)
+    price = np.full(columns.size, -inf)
     worth = coarse.row_price[arcs.row] - arc_costs(coarse.rows, columns, arcs.row, arcs.column, cap)
-    np.maximum.at(column_price, arcs.column, worth)
+    np.maximum.at(price, arcs.column, worth)
     arcs = _inherit(arcs, rows, row_parent, columns, cap)
-
-    candidates = candidates_for(np.arange(n), column_price)
-    rivals = candidates.column - np.int32(rows.size)
-    row_price = candidates.cost[:, 0] + column_price[rivals[:, 0]]
-    if cap < inf:
-        row_price = np.minimum(np.r_[row_price, inf], column_price.min() + cap)
-        candidates = _widened(candidates, n, m, cap).with_hub_row(n, n + 1, m, cap)
-    if (count := n // REGION_ROWS) >= LEAST_REGIONS:
-        arcs = improved_by_region(
-            arcs, rows, columns, cap, candidates, row_price, count, max(tolerance, EXACT), workers
-        )
-    simplex = Simplex(arcs, arc_costs(rows, columns, arcs.row, arcs.column, cap), row_price, columns.size)
-
-    while True:
-        simplex.optimise(candidates, max(tolerance, EXACT), workers)
-        row_price, column_price = simplex.prices()
-        # A sample of the rows often shows that the rest need not be looked at.
-        for stride in (SAMPLE_STRIDE, 1) if tolerance and n > LEAST_SAMPLE * SAMPLE_STRIDE else (1,):
-            which = np.arange(0, n, stride)
-            ceiling = row_price[which] - max(tolerance, 2 * EXACT)
-            totals, found = cheapest_columns(
-                tree, variance, column_price[:m], rows.take(which), ceiling, 1, workers
-            )
-            beaten = found[:, 0] >= 0
-            late = which[beaten]
-            if stride * (share[late] * (row_price[late] - totals[beaten, 0])).sum() <= tolerance:
-                return Solution(rows, columns, cap, simplex.basis.arcs(), row_price, column_price, rivals)
-        more = candidates_for(late, column_price)
-        candidates = candidates.joined(_widened(more, n, m, cap) if cap < inf else more)
+    return coarse._replace(rows=rows, columns=columns, arcs=arcs, column_price=price)
 
 
 def _inherit(
@@ -109,13 +131,3 @@ def _inherit(
     preference[shared] = arc_costs(children, partners, first[row], partner, cap)
     preference[shared] -= arc_costs(children, partners, last[row], partner, cap)
     return hand_down(arcs, children.units, preference)
-
-
-def _widened(candidates: CandidateLists, n: int, m: int, cap: float) -> CandidateLists:
-    """Each list with one more arc, to the hub column."""
-    hub: Indices = np.full((len(candidates.row), 1), n + 1 + m, np.int32)
-    return CandidateLists(
-        candidates.row,
-        np.hstack([candidates.column, hub]),
-        np.hstack([candidates.cost, np.full(hub.shape, cap)]),
-    )

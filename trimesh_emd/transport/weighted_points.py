@@ -6,13 +6,14 @@ others. Equal mass at infinity changes no distance, and capped mass can pass thr
 instead of along one of countless equally dear arcs.
 """
 
-from math import inf
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from trimesh_emd.arrays import Floats, Indices, Ints
 from trimesh_emd.geometry.partition import Leaves, Partition
+from trimesh_emd.runtime.jit import kernel
 from trimesh_emd.transport.arcs import Arcs, staircase
 
 
@@ -29,7 +30,7 @@ class WeightedPoints(NamedTuple):
     def size(self) -> int:
         return len(self.units)
 
-    def take(self, which: Ints | slice) -> "WeightedPoints":
+    def take(self, which: np.ndarray | slice) -> "WeightedPoints":
         return WeightedPoints(self.units[which], self.centre[which], self.variance[which])
 
     def with_hub(self) -> "WeightedPoints":
@@ -49,6 +50,7 @@ class Solution(NamedTuple):
     row_price: Floats
     column_price: Floats
     rivals: Indices  # (rows, few) the columns that came nearest to serving each row
+    regions: int = 0  # if it was solved in this many, its prices only nearly suit its flows
 
     @classmethod
     def single(cls, row: WeightedPoints, column: WeightedPoints, cap: float) -> "Solution":
@@ -67,17 +69,30 @@ class Solution(NamedTuple):
 
     def direct_arcs(self) -> Arcs:
         """The flows, with those through the hubs paired off."""
+        if self.cap == inf:
+            return self.arcs
         n, m = self.shape
         from_row, to_column = self.arcs.row < n, self.arcs.column < m
         into, out_of = self.arcs.take(from_row & ~to_column), self.arcs.take(~from_row & to_column)
         pairs = staircase(into.units, out_of.units)
         capped = Arcs(into.row[pairs.row], out_of.column[pairs.column], pairs.units)
-        return Arcs(*map(np.concatenate, zip(self.arcs.take(from_row & to_column), capped, strict=True)))
+        return Arcs.joined([self.arcs.take(from_row & to_column), capped])
 
 
 def arc_costs(
     rows: WeightedPoints, columns: WeightedPoints, row: np.ndarray, column: np.ndarray, cap: float
 ) -> Floats:
-    offset = rows.centre.take(row, 0) - columns.centre.take(column, 0)
-    square = np.einsum("...d,...d->...", offset, offset) + rows.variance[row] + columns.variance[column]
-    return np.minimum(np.sqrt(square), cap)
+    costs = np.empty(len(row))
+    _arc_costs(rows, columns, row, column, float(cap), costs)
+    return costs
+
+
+@kernel
+def _arc_costs(
+    rows: WeightedPoints, columns: WeightedPoints, row: Ints, column: Ints, cap: float, costs: Floats
+) -> None:
+    for arc in range(len(costs)):
+        square = 0.0
+        for a in range(rows.centre.shape[1]):
+            square += (rows.centre[row[arc], a] - columns.centre[column[arc], a]) ** 2
+        costs[arc] = min(sqrt(square + rows.variance[row[arc]] + columns.variance[column[arc]]), cap)

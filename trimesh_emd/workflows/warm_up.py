@@ -42,10 +42,12 @@ def _usual_jobs() -> dict[str, Callable[[], object]]:
     traced = mesh.vertices + rng.normal(0, 0.0005, mesh.vertices.shape), outline[1]
     return {
         "meshes": lambda: emd(mesh, coarse, rtol=0.03, threads=1).plan.sample(1000, seed=0),
-        "clouds": lambda: emd(crowd, crowd[:300], threads=1),
+        "clouds": lambda: emd(crowd, crowd[:4500] + 0.01, threads=1),
         "curves": lambda: [emd(outline, other, rtol=0.3, threads=1) for other in (coarse, cloud[::4])],
         "near curves": lambda: emd(outline, traced, rtol=0.02, threads=1).plan.sample(10_000, seed=0),
-        "gradients": lambda: emd(coarse, cloud[::4], rtol=0.3, threads=1).gradients(threads=1),
+        "gradients": lambda: [
+            emd(shape, cloud[::4], rtol=0.3, threads=1).gradients(threads=1) for shape in (coarse, outline)
+        ],
         "scan": lambda: score_scan(cloud, mesh, threads=1),
         "evaluate": lambda: [evaluate(other, coarse, rtol=0.3, threads=1) for other in (painted, cloud[::4])],
         "align": lambda: align(cloud[:, [1, 2, 0]], mesh, threads=1),

@@ -1,0 +1,74 @@
+"""Large transport is solved region by region. Here the regions are made tiny."""
+
+import numpy as np
+import pytest
+from shapes import assert_intersect, assert_proven, draw, sphere
+
+from trimesh_emd import SimplexSet, emd
+from trimesh_emd.transport import solver
+from trimesh_emd.transport.stitching import Quotes, stitched
+
+BALL = sphere(2)
+
+
+def scan(count, lowest=-1.0):
+    points = draw(BALL, count, np.random.default_rng(0))[0]
+    return SimplexSet(points[points[:, 2] >= lowest])
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """The number of regions in each pass."""
+    counts, improve = [], solver.improved_by_region
+    monkeypatch.setattr(solver, "REGION_ROWS", 400)
+    monkeypatch.setattr(solver, "REGION_COLUMNS", 40)
+    monkeypatch.setattr(
+        solver, "improved_by_region", lambda *args: (counts.append(args[1]), improve(*args))[1]
+    )
+    return counts
+
+
+@pytest.mark.parametrize(
+    ("lowest", "cap"),
+    [(-1, None), (-0.9, None), (-1, 0.06), (0.3, 0.1), (0.3, 0.03)],
+    ids=["whole", "holed", "capped", "partial", "mostly capped"],
+)
+def test_regions_reach_the_tolerance_with_the_same_bits_on_any_threads(lowest, cap, request):
+    cloud, options = scan(1200, lowest), {"rtol": 0.04, "max_distance": cap}
+    whole = emd(BALL, cloud, **options)
+    passes = request.getfixturevalue("passes")
+    result, alone = emd(BALL, cloud, threads=3, **options), emd(BALL, cloud, threads=1, **options)
+    assert max(passes) >= 8
+    assert result.gap <= 0.04
+    assert (result.lower_bound, result.value) == (alone.lower_bound, alone.value)
+    assert_intersect(result, whole)
+    assert_proven(result, BALL, cloud, cap)
+
+
+def test_regions_lose_little_against_a_whole_solve_between_as_many_cells(request):
+    cloud, options = scan(3000), {"max_cells": 12_000}
+    whole = emd(BALL, cloud, **options)
+    request.getfixturevalue("passes")
+    result = emd(BALL, cloud, **options)
+    assert result.value != whole.value
+    assert result.value < 1.01 * whole.value
+    assert result.lower_bound > 0.97 * whole.lower_bound
+
+
+def chain(column, price):
+    """A region's quotes for a run of columns, each the rival of the next."""
+    first, ones = np.arange(len(column) - 1, dtype=np.int32), np.ones(len(column))
+    return Quotes(column, price, ones, np.zeros(len(column), np.int64), first, first + 1, ones[1:])
+
+
+def test_stitching_recovers_prices_from_quotes_at_any_levels(workers):
+    true = np.random.default_rng(0).random(31)
+    runs = [np.arange(start, start + 11) for start in (0, 10, 20)]
+    quotes = [chain(run, true[run] + level) for run, level in zip(runs, (5, -3, 1), strict=True)]
+    np.testing.assert_allclose(stitched(quotes, true, False, workers), true, atol=1e-9)
+
+
+def test_stitching_spreads_a_disagreement_round_a_ring(workers):
+    runs = [np.arange(start, start + 11) % 30 for start in (0, 10, 20)]
+    price = stitched([chain(run, 0.01 * np.arange(11)) for run in runs], np.zeros(30), False, workers)
+    assert np.abs(price - np.roll(price, 1)).max() < 0.001, "shifting alone leaves steps of 0.04"
