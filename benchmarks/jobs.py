@@ -4,10 +4,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import inputs
+import numpy as np
 
 import trimesh_emd as te
 
 Pair = tuple[te.SimplexSet, te.SimplexSet]
+# In the bunny's metres.
+NOISE = 1e-4
 
 
 class Job(NamedTuple):
@@ -37,13 +40,23 @@ def all_jobs(load: Callable[[str], te.SimplexSet]) -> list[Job]:
         fine = inputs.smoothed(bunny(), 2)
         return fine, inputs.decimated(fine, 50_000)
 
+    def noisy_cloud() -> Pair:
+        points = cloud(1_000_000).vertices
+        return te.SimplexSet(points + np.random.default_rng(1).normal(0, NOISE, points.shape)), bunny()
+
+    def weighted_scans() -> Pair:
+        points = load("bunny_ten_scans.npy").vertices
+        return te.SimplexSet(points, weights=te.density_weights(points)), bunny()
+
     return [
         Job("10,000 points, bunny, 5%", lambda: (cloud(10_000), bunny()), {"rtol": 0.05}),
         Job("10,000 points, bunny, 1%", lambda: (cloud(10_000), bunny()), {"rtol": 0.01}),
         Job("100,000 points, bunny, 5%", lambda: (cloud(100_000), bunny()), {"rtol": 0.05}),
+        Job("A million noisy points, bunny, 10%", noisy_cloud, {"rtol": 0.1}),
         Job("2,048 points, spot, 5%", lambda: (inputs.sampled(spot(), 2048, 0), spot()), {"rtol": 0.05}),
         Job("bunny, one scan, 5%", against_bunny("bun000.ply"), {"rtol": 0.05}),
         Job("bunny, ten scans, 5%", against_bunny("bunny_ten_scans.npy"), {"rtol": 0.05}),
+        Job("bunny, ten scans weighted by density, 10%", weighted_scans, {"rtol": 0.1}),
         Job(
             "spot, fandisk, 1%",
             lambda: (inputs.unit(spot()), inputs.unit(load("fandisk.obj"))),

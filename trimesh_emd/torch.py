@@ -13,10 +13,9 @@ from typing_extensions import Unpack
 from trimesh_emd.adapters.lookalikes import TRANSPOSED_FROM, doubts_about_points, doubts_about_simplices
 from trimesh_emd.adapters.shapes import load_unaligned
 from trimesh_emd.arrays import Floats
-from trimesh_emd.errors import InputError
+from trimesh_emd.errors import InputError, warn_caller
 from trimesh_emd.geometry.simplex_set import SimplexSet
 from trimesh_emd.limits import MAX_AMBIENT_DIM
-from trimesh_emd.runtime.callers import warn_caller
 from trimesh_emd.runtime.cores import available_cores
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.solve.options import EMDOptions, Options

@@ -1,4 +1,4 @@
-"""Pairs as real tools make them, by kind: at the default effort, and at a glance."""
+"""Pairs as real tools make them, by kind: at the default effort, at a glance, and closely."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -20,7 +20,9 @@ KINDS = {
     "Rounded, shaken or turned": ("f32", "quant", "noise", "rot02", "rot1"),
     "Clouds": ("cloud", "verts"),
 }
-GLANCE = 0.25
+GLANCE, CLOSE = 0.25, 0.05
+# A close run is stopped after this many times POT's time.
+PATIENCE = 3
 # A bracket this narrow, as a share of the diagonal, counts as closed: it is about the rounding of float32.
 NEGLIGIBLE = 1e-7
 
@@ -28,6 +30,7 @@ NEGLIGIBLE = 1e-7
 class Runs(NamedTuple):
     default: Measured
     glance: Measured
+    close: Measured
 
 
 def gap_of(run: Measured) -> float:
@@ -47,6 +50,10 @@ def table(bench: Bench) -> Iterator[str]:
         "Most GB",
         f"`rtol={GLANCE}`: reached",
         "Seconds",
+        f"`rtol={CLOSE}`: reached",
+        "Widest",
+        "Slowest",
+        "Most GB",
     )
     kind_of = {word: kind for kind, words in KINDS.items() for word in words}
     names = defaultdict(list)
@@ -62,13 +69,20 @@ def table(bench: Bench) -> Iterator[str]:
 
 def _runs(bench: Bench, name: str) -> Runs:
     pair = bench.pair(name)
-    return Runs(ours.distance(*pair), ours.distance(*pair, rtol=GLANCE, atol=NEGLIGIBLE))
+    default, glance = ours.distance(*pair), ours.distance(*pair, rtol=GLANCE, atol=NEGLIGIBLE)
+    if gap_of(default) <= CLOSE:  # the default aims at the same gap, with a limit on its effort
+        return Runs(default, glance, default)
+    close = ours.distance(*pair, rtol=CLOSE, atol=NEGLIGIBLE, time_limit=PATIENCE * bench.pot.seconds)
+    return Runs(default, glance, close)
 
 
 def _row(kind: str, runs: dict[str, Runs]) -> str:
-    default, glance = zip(*runs.values(), strict=True)
+    default, glance, close = zip(*runs.values(), strict=True)
     widest = max(runs, key=lambda name: gap_of(runs[name].default))
     slowest = max(runs, key=lambda name: runs[name].default.seconds)
+
+    loosest = max(runs, key=lambda name: gap_of(runs[name].close))
+    longest = max(runs, key=lambda name: runs[name].close.seconds)
 
     def seconds(some: tuple[Measured, ...]) -> str:
         return figure(geometric_mean(run.seconds for run in some), 2)
@@ -83,4 +97,8 @@ def _row(kind: str, runs: dict[str, Runs]) -> str:
         f"{max(run.gigabytes for run in default):.1f}",
         sum(gap_of(run) <= GLANCE for run in glance),
         seconds(glance),
+        sum(gap_of(run) <= CLOSE for run in close),
+        f"{gap_of(runs[loosest].close):.1%}, {loosest}",
+        f"{figure(runs[longest].close.seconds, 2)}, {longest}",
+        f"{max(run.gigabytes for run in close):.1f}",
     )

@@ -9,7 +9,7 @@ SIZES = {
     "Ten times the points": ("10,000 points, bunny, 5%", "100,000 points, bunny, 5%"),
     "Sixteen times the faces": ("bunny, 1/25 of its faces", "1.1 million faces, 50,000"),
 }
-THREADED = ("10,000 points, bunny, 5%", "bunny, res3")
+THREADED = ("10,000 points, bunny, 5%", "100,000 points, bunny, 5%", "bunny, res3")
 LIMITED = ("10,000 points, bunny, 1%", "bunny, res3")
 
 

@@ -55,7 +55,7 @@ def test_the_l1_plan_is_checked_too(monkeypatch):
 
 
 def test_crossed_bounds_are_caught(monkeypatch):
-    honest = cell_potential.lower_bound
-    monkeypatch.setattr(cell_potential, "lower_bound", lambda *arguments: 1.001 * honest(*arguments))
+    honest = cell_potential.mean_from_below
+    monkeypatch.setattr(cell_potential, "mean_from_below", lambda *arguments: 1.001 * honest(*arguments))
     with pytest.raises(RuntimeError, match="exceeds upper bound"):
         emd(SimplexSet(sphere(1).vertices), SimplexSet(2 * sphere(0).vertices))

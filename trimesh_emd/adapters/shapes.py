@@ -11,9 +11,8 @@ from trimesh_emd.adapters.cell_objects import from_cells, is_cell_object
 from trimesh_emd.adapters.frame_check import frame_mismatch
 from trimesh_emd.adapters.reading.loaded import Loaded
 from trimesh_emd.arrays import Floats
-from trimesh_emd.errors import FrameWarning, InputError
+from trimesh_emd.errors import FrameWarning, InputError, warn_caller
 from trimesh_emd.geometry.simplex_set import SimplexSet
-from trimesh_emd.runtime.callers import warn_caller
 from trimesh_emd.runtime.libraries import is_from
 
 
