@@ -15,6 +15,7 @@ from shapes import (
     lattice,
     quadrature,
     random_shape,
+    sheet,
     soup,
 )
 
@@ -124,3 +125,9 @@ def test_a_scan_of_slivers_is_bracketed_closely_with_few_cells(monkeypatch):
     assert result.gap < 0.08 < 0.2 < uncut.gap
     assert_intersect(result, uncut)
     assert_proven(result, pipe, cloud)
+
+
+def test_a_few_cells_already_prove_the_distance_to_the_nearest_point():
+    square, points = sheet(), np.pad((lattice(2, 50) + 0.5) / 50 - 0.5, ((0, 0), (0, 1)))
+    exact = (2**0.5 + np.arcsinh(1)) / 6 / 50  # from the centre of a square to its points
+    assert 0.85 * exact < emd(square, points, max_cells=100).lower_bound <= exact

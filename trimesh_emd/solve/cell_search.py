@@ -14,7 +14,7 @@ from trimesh_emd.geometry.partition import MassElements
 from trimesh_emd.geometry.slivers import without_slivers
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.solve.bracket import Bracket, Problem
-from trimesh_emd.solve.cell_potential import potential_of
+from trimesh_emd.solve.cell_potential import distance_to_points, potential_of
 from trimesh_emd.solve.effort import Allowance
 from trimesh_emd.transport.multiscale import REFINED_SHARE, REGIONS_SLACK, MultiscaleTransport
 
@@ -33,6 +33,8 @@ COST_ABOVE_PLAN = 0.6
 INTEGRAL_LOSS = 0.1
 # Between equal shapes, the squared cost is up to this many times the cells' variance.
 BLIND = 3
+# A cloud's cells are coarse while they hold this many points each.
+POINTS_PER_COARSE_CELL = 8
 # Halving a cell saves about this share of its loss. A last step refines one of these shares of the loss, if
 # the bracket should then be narrow enough with this factor to spare; or the second, if a proof has just
 # failed.
@@ -64,7 +66,7 @@ class CellSearch:
             problem.cap,
             workers,
         )
-        self.exhausted = False
+        self.exhausted = self._has_distance_to_points = False
         self._proven_size = 0
         self._width_per_loss, self._cost_above = USUAL_WIDTH, COST_ABOVE_PLAN
         self._step_seconds = self._proof_seconds = self._proof_ended = 0.0
@@ -98,19 +100,34 @@ class CellSearch:
         return variance * shrink / max(distance**2, 1e-100)
 
     def prove(self, transport: MultiscaleTransport) -> None:
-        problem, workers = self._problem, self._workers
-        self._proven_size = transport.size
-        started = time.monotonic()
-        transport.tighten(partial(self._is_tight_enough, transport))
-        rtol = INTEGRAL_LOSS * transport.loss / max(transport.cost, 1e-100)
-        bound, value = workers.both(
-            lambda: self._bracket.offer_potential(
-                *potential_of(transport, self._mover, problem.carrier, workers)
-            ),
-            lambda: self._bracket.offer_plan([tight_plan(transport, rtol, workers)]),
-        )
+        self._proven_size, started = transport.size, time.monotonic()
+        carrier = self._problem.carrier
+        is_coarse = POINTS_PER_COARSE_CELL * len(transport.columns) < carrier.size
+        if is_early := not carrier.dim and is_coarse and _is_blind(transport):
+            self._prove_roughly(transport)
+        if self.exhausted or not is_early:
+            self._prove_by_prices(transport)
         self._proof_ended = time.monotonic()
         self._proof_seconds = self._proof_ended - started
+
+    def _prove_roughly(self, transport: MultiscaleTransport) -> None:
+        """For a cloud that lies nearer to the other shape than its cells are wide."""
+        problem = self._problem
+        self._bracket.offer_plan([even_plan(transport)])
+        if not self._has_distance_to_points:
+            self._has_distance_to_points = True
+            self._bracket.offer_potential(
+                *distance_to_points(self._mover, problem.carrier, problem.cap, self._workers)
+            )
+
+    def _prove_by_prices(self, transport: MultiscaleTransport) -> None:
+        bracket, carrier, workers = self._bracket, self._problem.carrier, self._workers
+        transport.tighten(partial(self._is_tight_enough, transport))
+        rtol = INTEGRAL_LOSS * transport.loss / max(transport.cost, 1e-100)
+        value, bound = workers.both(
+            lambda: bracket.offer_plan([tight_plan(transport, rtol, workers)]),
+            lambda: bracket.offer_potential(*potential_of(transport, self._mover, carrier, workers)),
+        )
         self._width_per_loss = float(np.clip((value - bound) / max(transport.loss, 1e-100), *WIDTH_RANGE))
         self._cost_above = float(np.clip((transport.cost - value) / max(value - bound, 1e-100), 0, 1))
 
@@ -150,9 +167,7 @@ class CellSearch:
         caution = 1 + CAUTION * min(self._elements / (MANY_ELEMENTS * transport.size), 1.0)
         middle = max(transport.cost - (self._cost_above + 0.5) * width, transport.cost / 4)
         lower, upper = middle - caution * factor * width / 2 - slack, middle + caution * factor * width / 2
-        # Shapes that lie closer together than a cell is wide cost this much, and prove next to nothing.
-        is_blind = transport.cost**2 < BLIND * _variance(transport)
-        is_blind &= self._problem.carrier.dim > 0 or lower > self._bracket.upper
+        is_blind = _is_blind(transport) and (self._problem.carrier.dim > 0 or lower > self._bracket.upper)
         return self._bracket.would_settle(0.0 if is_blind else lower, upper)
 
     def _is_tight_enough(self, transport: MultiscaleTransport, slack: float) -> bool:
@@ -176,6 +191,11 @@ def _prepared_mover(problem: Problem) -> Cells:
         return mover
     spacing = sqrt(volumes(mover.corners).sum() / points)
     return without_slivers(mover, SLIVER_LENGTH * spacing, SLIVER_CELLS.cells(points))
+
+
+def _is_blind(transport: MultiscaleTransport) -> bool:
+    """Whether the shapes lie closer together than a cell is wide, so that prices prove next to nothing."""
+    return transport.cost**2 < BLIND * _variance(transport)
 
 
 def _variance(transport: MultiscaleTransport) -> float:
