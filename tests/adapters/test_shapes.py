@@ -171,3 +171,17 @@ def test_distant_shapes_are_noticed():
 def test_declared_units(first, second, differ):
     boxes = [trimesh.creation.box(metadata={"units": units}) for units in (first, second)]
     assert ("declares" in frame_warnings(boxes[0], trimesh.Scene(boxes[1]))) == differ
+
+
+def test_a_scene_with_loose_lines_is_its_faces():
+    box = trimesh.creation.box()
+    scene = trimesh.Scene({"line": trimesh.load_path([[0, 0, 0], [5, 5, 5], [9, 0, 0]]), "box": box})
+    with pytest.warns(UserWarning, match="left out 2 line segments"):
+        result = te.emd(scene, box.vertices, rtol=0.5)
+    with pytest.warns(UserWarning, match="left out 2 line segments"):
+        annotated = te.annotate(scene, result.source)
+    with pytest.warns(UserWarning, match="left out 2 line segments"):
+        smaller = te.simplify(scene, face_count=12, flatten=False, fit=False)[0]
+    assert result.source.mass == pytest.approx(box.area_faces / 6)
+    assert annotated.geometry["box"].face_attributes["emd_distance"] == pytest.approx(result.source.distance)
+    assert smaller.geometry["box"].area == pytest.approx(6)

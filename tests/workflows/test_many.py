@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import trimesh
 
 import trimesh_emd as te
 from trimesh_emd.runtime.processes import ProcessPool, WorkerDied
@@ -137,3 +138,12 @@ def test_a_worker_reads_no_stdin_and_is_out_of_ctrl_c_s_reach(monkeypatch):
         assert os.path.samestat(pool.submit(os.fstat, 0).result(), os.stat(os.devnull))
         assert pool.submit(os.getpgrp).result() != os.getpgrp()
     assert flags == [512]
+
+
+def test_objects_keep_their_units():
+    clouds = [
+        trimesh.PointCloud(points, metadata={"units": unit})
+        for points, unit in zip(CLOUDS, ("mm", "in"), strict=False)
+    ]
+    with ThreadPoolExecutor(1) as executor, pytest.warns(te.FrameWarning, match="mm"):
+        list(te.emd_many([clouds], executor=executor))

@@ -147,19 +147,19 @@ def _load(x: Any, warning_prefix: str) -> Loaded:
     # The imports are local so that arrays load neither trimesh nor Open3D.
     if isinstance(x, SimplexSet):
         return Loaded(x)
+    if isinstance(x, Loaded):
+        return x
     if is_path(x):
         from trimesh_emd.adapters.reading.files import read_shape
 
         return read_shape(os.fsdecode(x))
     # Arrays come before trimesh, whose `mesh.vertices` is an array subclass of its own.
     if loaded := _from_plain_data(x):
-        for text in (*(f"left out {part}" for part in loaded.left_out), *loaded.doubts):
-            warn_caller(warning_prefix + text)
-        return loaded
+        return _warned_of(loaded, warning_prefix)
     if is_from("trimesh", x):
-        from trimesh_emd.adapters.trimesh_objects import declared_units, from_trimesh
+        from trimesh_emd.adapters.trimesh_objects import declared_units, from_trimesh, left_out
 
-        return Loaded(from_trimesh(x), declared_units(x))
+        return _warned_of(Loaded(from_trimesh(x), declared_units(x), left_out=left_out(x)), warning_prefix)
     if is_from("open3d", x):
         from trimesh_emd.adapters.open3d_objects import from_open3d
 
@@ -168,6 +168,12 @@ def _load(x: Any, warning_prefix: str) -> Loaded:
         f"cannot use {type(x).__name__} as a shape; give a path, an (n, d) array, a (vertices, simplices) "
         "tuple, or an object of trimesh, Open3D, pyvista, pymeshlab or meshio"
     )
+
+
+def _warned_of(loaded: Loaded, prefix: str) -> Loaded:
+    for text in (*(f"left out {part}" for part in loaded.left_out), *loaded.doubts):
+        warn_caller(prefix + text)
+    return loaded
 
 
 def _from_plain_data(x: Any) -> Loaded | None:

@@ -55,7 +55,23 @@ def elements(geometry: Any) -> tuple[Floats, Ints]:
 
 
 def instances(scene: trimesh.Scene) -> list[Instance]:
-    """The nodes that hold at least one element. `Scene.to_geometry` would drop points and lines."""
+    """The nodes that make up the shape: all with an element, but for lines beside faces."""
+    parts = _occupied_nodes(scene)
+    has_faces = any(part.simplices.shape[1] == 3 for part in parts)
+    return [part for part in parts if not (has_faces and part.simplices.shape[1] == 2)]
+
+
+def left_out(obj: Any) -> tuple[str, ...]:
+    """What a Scene holds besides its shape, for a warning."""
+    if not isinstance(obj, trimesh.Scene):
+        return ()
+    count = sum(len(part.simplices) for part in _occupied_nodes(obj))
+    count -= sum(len(part.simplices) for part in instances(obj))
+    return (f"{count:,} line segments beside the faces",) if count else ()
+
+
+def _occupied_nodes(scene: trimesh.Scene) -> list[Instance]:
+    """`Scene.to_geometry` would drop points and lines."""
     found = []
     shared: dict[Hashable, tuple[Floats, Ints]] = {}
     for node in scene.graph.nodes_geometry:

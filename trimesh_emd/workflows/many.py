@@ -117,7 +117,7 @@ def _portable(shape: Any, name: str) -> Any:
     a generator may refill one array, and a worker has its own current folder."""
     if is_path(shape):
         return str(Path(os.fsdecode(shape)).absolute())  # abspath would take link/.. for the link's folder
-    return load_named(shape, name).shape
+    return load_named(shape, name)._replace(normals=None)
 
 
 def _compare(source: Any, target: Any, options: Options, caller_pid: int, _unique: str) -> Outcome:

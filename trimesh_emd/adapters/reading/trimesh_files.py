@@ -20,7 +20,7 @@ def read(path: Path) -> Loaded:
         require(module, "3mf", f"reading {kind.upper()}")
     import trimesh
 
-    from trimesh_emd.adapters.trimesh_objects import declared_units, from_trimesh
+    from trimesh_emd.adapters.trimesh_objects import declared_units, from_trimesh, left_out
 
     with library_errors(kind.upper()):
         data = path.read_bytes() if kind == "xaml" else _repacked(zip_members(path), kind)
@@ -29,7 +29,9 @@ def read(path: Path) -> Loaded:
         scene = trimesh.load_scene(io.BytesIO(data), kind, process=False, **options)
         placed = [scene.geometry.get(scene.graph[node][1]) for node in scene.graph.nodes_geometry]
         check_count(sum(len(getattr(part, "faces", ())) for part in placed), "triangles")
-        return Loaded(from_trimesh(scene), declared_units(scene) or scene.metadata.get("units"))
+        return Loaded(from_trimesh(scene), declared_units(scene) or scene.metadata.get("units")).without(
+            *left_out(scene)
+        )
 
 
 def _repacked(members: dict[str, bytes], kind: str) -> bytes:
