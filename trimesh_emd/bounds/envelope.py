@@ -6,8 +6,8 @@
       ╱ A ╲B₂╲           positive part of an affine function has a closed form.
      ╱─────╲──╲
 
-Rounding: each polygon is taken TIE too wide, so together they surely cover the triangle, and what is covered
-twice only lowers the result.
+Rounding: each polygon is taken a little too wide, so together they surely cover the triangle, and what is
+covered twice only lowers the result.
 """
 
 from typing import NamedTuple
@@ -21,8 +21,10 @@ from trimesh_emd.runtime.jit import step
 
 # The work grows with the square of this. By trial.
 MAX_PLANES = 8
-# Affine functions this close count as equal. The result gives up as much.
-TIE = 1e-14
+# As shares of the largest |A − B|: polygons are widened by the first, and two B count as tied within the
+# second, which the result gives up for each. It is far larger, so that the polygons of the rest barely
+# overlap.
+WIDENING, TIE = 1e-14, 1e-9
 
 
 class Envelope(NamedTuple):
@@ -49,15 +51,17 @@ def add_plane(envelope: Envelope, count: int, dips: Vector) -> int:
 @step
 def mean_dip(envelope: Envelope, count: int) -> float:
     """At least the mean of A less the least of all. The count must not be above MAX_PLANES."""
-    dips, polygons, total = envelope.dips, envelope.polygons, MAX_PLANES * TIE
-    count = _drop_hidden(dips, count)
+    dips, polygons, scale = envelope.dips, envelope.polygons, 0.0
+    for own in range(count):
+        scale = max(scale, abs(dips[own, 0]), abs(dips[own, 1]), abs(dips[own, 2]))
+    total, count = count * TIE * scale, _drop_hidden(dips, count, TIE * scale)
     for own in range(count):
         side, corners = 0, whole_triangle(polygons[0])
         for other in range(count):
             if other != own and corners:
                 lead = dips[other, 0] - dips[own, 0]
                 a, b = dips[other, 1] - dips[own, 1] - lead, dips[other, 2] - dips[own, 2] - lead
-                corners = clip(polygons[side], corners, a, b, TIE - lead, polygons[1 - side])
+                corners = clip(polygons[side], corners, a, b, WIDENING * scale - lead, polygons[1 - side])
                 side = 1 - side
         start = dips[own, 0]
         total += positive_part(polygons[side], corners, (dips[own, 1] - start, dips[own, 2] - start, start))
@@ -65,13 +69,13 @@ def mean_dip(envelope: Envelope, count: int) -> float:
 
 
 @step
-def _drop_hidden(dips: Floats, count: int) -> int:
+def _drop_hidden(dips: Floats, count: int, tie: float) -> int:
     """Drop each that another dips as low as throughout, since the polygons of ties would overlap."""
     for own in range(count - 1, -1, -1):
         hidden = False
         for other in range(count):
             lead = min(dips[other, 0] - dips[own, 0], dips[other, 1] - dips[own, 1])
-            hidden |= other != own and min(lead, dips[other, 2] - dips[own, 2]) > -TIE
+            hidden |= other != own and min(lead, dips[other, 2] - dips[own, 2]) > -tie
         if hidden:
             count -= 1
             for c in range(3):

@@ -11,7 +11,7 @@ the terms that are not shown to stay above the *leader*, which is the least term
     │ all the points│  →   │ ····  │  →   │ ··│   →    ╱ ·╲     Each list is a prefix of the one before,
     └───────────────┘      └───────┘      └───┘       ╱────╲    which is only reordered.
 
-Rounding: each comparison is good to about 1e-16, and the bound gives up TIE for each level.
+Rounding: each comparison is good to about 1e-16, for which the bound gives up TIE at each possible level.
 """
 
 from math import sqrt
@@ -20,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trimesh_emd.arrays import Bools, Floats, Indices, Ints
-from trimesh_emd.bounds.envelope import MAX_PLANES, TIE, Envelope, add_plane, mean_dip
-from trimesh_emd.bounds.minorant import mean_of_some
+from trimesh_emd.bounds.envelope import MAX_PLANES, Envelope, add_plane, mean_dip
+from trimesh_emd.bounds.minorant import MAX_DEPTH, TIE, mean_of_some
 from trimesh_emd.bounds.potential import CTransform
 from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.geometry.kd_order import kd_order
@@ -30,8 +30,6 @@ from trimesh_emd.geometry.vectors import Vector, along, dot, length, minus, row,
 from trimesh_emd.runtime.jit import kernel, step
 from trimesh_emd.runtime.workers import Workers
 
-# The height of the stacks, of groups and of triangles. Reaching it loosens the bound and nothing more.
-MAX_DEPTH = 48
 # The work is cut into at least this many cells, and into this power of two of slices.
 LEAST_CELLS, SLICES = 1024, 64
 # Triangles may have this many rivals, and this many more for each point that their mass could serve. Beyond
@@ -82,6 +80,8 @@ def mean_against_points(
     while len(cuts) <= SLICES:
         cuts = np.insert(cuts, np.arange(1, len(cuts)), (cuts[:-1] + cuts[1:]) // 2)
 
+    cuts = np.unique(cuts)
+
     def integrate(index: int, _: int) -> None:
         own = slice(cuts[index], cuts[index + 1])
         scratch = Scratch.of(len(sites))
@@ -96,7 +96,7 @@ def mean_against_points(
             means[own],
         )
 
-    workers.each(integrate, SLICES, 1)
+    workers.each(integrate, len(cuts) - 1, 1)
     done = np.isfinite(means)
     total = float((cells.mass[done] * means[done]).sum()) - 2 * MAX_DEPTH * TIE
     rest = cells.take(~done)
