@@ -3,12 +3,10 @@
 from functools import partial
 from math import inf, sqrt
 
-import numpy as np
-
-from trimesh_emd.arrays import Floats, Ints
+from trimesh_emd.arrays import Floats
 from trimesh_emd.bounds.potential import CTransform
 from trimesh_emd.bounds.surface_minorant import surface_bound
-from trimesh_emd.geometry.cells import Cells
+from trimesh_emd.heuristics.surfaces.grading import urgencies
 from trimesh_emd.heuristics.surfaces.linear_model import LinearModel
 from trimesh_emd.heuristics.surfaces.pairing import Ground
 from trimesh_emd.heuristics.surfaces.placement import Placement
@@ -31,8 +29,6 @@ EQUAL_CELLS, CELLS_PER_SURFACE_CELL = 20_000, 4
 FIRST_SURFACE_CELLS = 80_000
 # A glance has one for this many. It comes first under a time limit, or if this gap would do.
 GLANCE_CELLS_PER_SURFACE_CELL, GLANCE_GAP = 16, 0.2
-# Cells are cut shorter by this power of what their mass pays, counted within this range of the mean.
-GRADING, PAID_RANGE = 1 / 3, (0.1, 30)
 # The share of the cost that each integral may lose in the first round. A round's first tiling may lose
 # this many times as much.
 FIRST_PRECISION, ROUGHNESS = 0.008, 3
@@ -112,14 +108,14 @@ class SurfaceSearch:
         raise_bound = partial(self._raise_bound, model, placement, cost, cost - expected, is_glance)
         lower_value = partial(self._lower_value, kept, cost, placement, slide, ground, expected)
         if is_glance and bracket.settles(expected, cost + REMAINDER_LOSS * (cost - expected)):
-            raise_bound()
+            values = raise_bound()
             bracket.stop_if_settled()
             best = lower_value()
         else:
-            best = workers.both(lower_value, raise_bound)[0]
+            best, values = workers.both(lower_value, raise_bound)
         bracket.stop_if_settled()
         self._try_remainder(best)
-        self._prepare_next_round(best, is_glance)
+        self._prepare_next_round(best, values, is_glance)
 
     @property
     def _care(self) -> float:
@@ -173,20 +169,23 @@ class SurfaceSearch:
 
     def _raise_bound(
         self, model: LinearModel, placement: Placement, cost: float, width: float, is_glance: bool
-    ) -> None:
+    ) -> Floats:
+        """Returns φ."""
         surface, least = placement.surface, self._precision * cost
         allowed = max(GLANCE_SHORTFALL * width, least) if is_glance else least
         for settings in BOUND_ROUNDS:
             model.improve(*settings)
             if model.shortfall < allowed:
                 break
+        values = model.values()
         if model.shortfall < HOPELESS * cost:
-            self._potential = potential = surface.potential(model.values(), self._problem.cap)
+            self._potential = potential = surface.potential(values, self._problem.cap)
             tolerance = max(least, 1e-12)
             bound = surface_bound(
                 potential, placement.mover, placement.simplices, surface.cells, tolerance, self._workers
             )
             self._bracket.offer_potential(potential, bound)
+        return values
 
     def _try_remainder(self, plan: TiledPlan) -> None:
         at_best = plan.cost - 2 * plan.paired.moves.cost
@@ -194,7 +193,7 @@ class SurfaceSearch:
             self._bracket.offer_potential(*found)
             self._bracket.stop_if_settled()
 
-    def _prepare_next_round(self, best: TiledPlan, was_glance: bool) -> None:
+    def _prepare_next_round(self, best: TiledPlan, values: Floats, was_glance: bool) -> None:
         bracket, size, placement = self._bracket, self.next_size, best.placement
         self.rounds += 1
         lower, width = bracket.lower, bracket.upper - bracket.lower
@@ -211,18 +210,5 @@ class SurfaceSearch:
         # After a glance, the surface still has room to be refined.
         self.exhausted = self.next_size < LEAST_GROWTH * size and not (was_glance and size > FIRST_CELLS)
         if not self.exhausted:
-            paid, surface = best.paired.moves.mass * best.paired.moves.distance, placement.surface
             self._placement = placement
-            self._urgency = (
-                _urgency(placement.mover, placement.simplices, best.mover_cell, paid),
-                _urgency(surface.cells, surface.mesh.simplices, best.landing, paid),
-            )
-
-
-def _urgency(cells: Cells, simplices: Ints, cell: np.ndarray, paid: Floats) -> Floats:
-    """At the corners, how much a cell's length counts: more where mass pays more."""
-    cost, mass = (
-        np.bincount(simplices.ravel(), np.repeat(amount, 3))
-        for amount in (np.bincount(cell, paid, cells.size), cells.mass)
-    )
-    return (np.clip(cost / mass / (paid.sum() + 1e-300), *PAID_RANGE) ** GRADING)[simplices]
+            self._urgency = urgencies(placement, best.parts, values, self._problem.cap, self._workers)

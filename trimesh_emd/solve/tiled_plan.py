@@ -23,7 +23,7 @@ class TiledPlan:
     Attributes
     ----------
     parts : the plan, of which the first is `paired`
-    mover_cell, landing : for each paired move, its cell of the placement and of the surface
+    landing : for each paired move, its cell of the surface
     """
 
     def __init__(
@@ -34,7 +34,7 @@ class TiledPlan:
         self.paired, ends, rest, within = tile_images(placement, ground, care, workers).settle(
             cap, rtol, workers
         )
-        self.mover_cell, self.landing = ends[:, 0], ground.parent[ends[:, 1] - n]
+        self.landing = ground.parent[ends[:, 1] - n]
         own = within < n
         self._sides, self._sink_cell = (rest.take(own), rest.take(~own)), ground.parent[within[~own] - n]
         del rest

@@ -58,7 +58,7 @@ def from_surface(
     """From random points of the surface to their contacts. Also the mass that each stands for."""
     mass = surface.cells.mass
     chance = (mass + 1 / len(mass)) / 2
-    cell = _evenly(chance, count, rng)
+    cell = stratified(chance, count, rng)
     probes = Points(cell, rng.dirichlet(np.full(3, PROBE_SPREAD), count))
     contact = surface.potential(values).contact(surface.at(*probes), workers)
     away = contact.cell != cell
@@ -78,7 +78,7 @@ def sample_moves(
     """Batches of up to `count` pairs from the moves between tiles, each drawn by what they pay."""
     moves = paired.moves
     paid = moves.mass * moves.distance * (1 - moves.capped)
-    drawn, share = _evenly(paid, count * batches if paid.any() else 0, rng), DIVERTED * paid.sum() / count
+    drawn, share = stratified(paid, count * batches if paid.any() else 0, rng), DIVERTED * paid.sum() / count
     samples, rngs = {}, rng.spawn(batches)
 
     def draw(batch: int, _: int) -> None:
@@ -127,7 +127,7 @@ def from_afar(surface: Surface, points: Floats, end: Points, mass: Floats) -> Ch
     )
 
 
-def _evenly(chance: Floats, count: int, rng: np.random.Generator) -> Ints:
+def stratified(chance: Floats, count: int, rng: np.random.Generator) -> Ints:
     """A stratified sample of indices, in order."""
     ends = np.cumsum(chance)
     if not count:
