@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trimesh_emd.arrays import Floats, Ints
-from trimesh_emd.bounds.minorant import mean_from_below
+from trimesh_emd.bounds.minorant import mean_of_some
 from trimesh_emd.bounds.polygon_minorant import (
     MOST_POLYGONS,
     Plane,
@@ -95,12 +95,9 @@ def surface_bound(
     )  # fmt: skip
     done = np.isfinite(means)
     total = float((mover.mass[done] * means[done]).sum())
-    if not done.all():
-        rest = mover.take(~done)
-        mass = float(rest.mass.sum())
-        rest = rest._replace(mass=rest.mass / mass)
-        total += mass * mean_from_below(potential, rest, tolerance, MOST_POLYGONS * rest.size, workers)
-    return total - float((carrier.mass[tree.order] * tree.values.mean(axis=1)).sum())
+    rest = mover.take(~done)
+    total += mean_of_some(potential, rest, tolerance, MOST_POLYGONS * rest.size, workers)
+    return total - potential.mean_of_phi(carrier.mass)
 
 
 @kernel

@@ -21,8 +21,7 @@ ROUGH, SAMPLE = 0.3, 1000
 def potential_of(
     transport: MultiscaleTransport, mover: Cells, whole: Cells, workers: Workers
 ) -> tuple[CTransform, float]:
-    """For transport from the mover's cells to those of the `whole` carrier, each of mass 1."""
-    transport.tighten()
+    """For tightened transport from the mover's cells to those of the `whole` carrier, each of mass 1."""
     leaves = transport.columns.leaves
     values = (
         transport.prices_at_corners(leaves.corners) if whole.dim else transport.prices_of_points()[:, None]

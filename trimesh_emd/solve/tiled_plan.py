@@ -80,5 +80,6 @@ class TiledPlan:
         if not self._transport:
             return None
         sources, sinks = (side._replace(mass=side.mass / side.mass.sum()) for side in self._sides)
+        self._transport.tighten()
         potential, bound = potential_of(self._transport, sources, sinks, self._workers)
         return potential, self._mass * bound - self.paired.moves.cost
