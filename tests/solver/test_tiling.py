@@ -206,11 +206,11 @@ def test_a_cell_with_too_many_rivals_gets_the_general_bound(side, layers, monkey
     n = len(below)
     carrier = Cells(below, np.full(n, 1 / n), np.arange(n))
     mover = Cells(corners_of(sheet(1, 0.02)) / 2, np.full(2, 0.5), np.arange(2))
-    asked, general = [], surface_minorant.mean_from_below
-    monkeypatch.setattr(surface_minorant, "mean_from_below", lambda *a: asked.append(a) or general(*a))
+    asked, general = [], surface_minorant.mean_of_some
+    monkeypatch.setattr(surface_minorant, "mean_of_some", lambda *a: asked.append(a[1].size) or general(*a))
     potential = CTransform.of(build_tree(below), np.zeros((n, 3)), inf)
     assert bound_of(potential, mover, carrier, 1e-4, workers) == pytest.approx(0.01)
-    assert asked
+    assert asked[0] > 0
 
 
 @pytest.mark.parametrize(("k", "d"), [(1, 1), (2, 3), (3, 4)])
