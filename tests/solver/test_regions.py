@@ -5,6 +5,8 @@ import pytest
 from shapes import assert_intersect, assert_proven, draw, sphere
 
 from trimesh_emd import SimplexSet, emd
+from trimesh_emd.solve import cell_search
+from trimesh_emd.solve.width_estimate import sampled_width
 from trimesh_emd.transport import solver
 from trimesh_emd.transport.stitching import Quotes, stitched
 
@@ -72,3 +74,16 @@ def test_stitching_spreads_a_disagreement_round_a_ring(workers):
     runs = [np.arange(start, start + 11) % 30 for start in (0, 10, 20)]
     price = stitched([chain(run, 0.01 * np.arange(11)) for run in runs], np.zeros(30), False, workers)
     assert np.abs(price - np.roll(price, 1)).max() < 0.001, "shifting alone leaves steps of 0.04"
+
+
+@pytest.mark.parametrize("cap", [None, 0.06])
+def test_a_sample_foretells_the_width_of_a_proof(cap, monkeypatch):
+    cloud, widths, prove = scan(2000), [], cell_search.CellSearch.prove
+
+    def foretold(search, transport):
+        widths.append(sampled_width(transport, search._workers) * search._problem.frame.scale)
+        prove(search, transport)
+
+    monkeypatch.setattr(cell_search.CellSearch, "prove", foretold)
+    result = emd(BALL, cloud, rtol=0.04, max_distance=cap)
+    assert widths[-1] == pytest.approx(result.value - result.lower_bound, rel=0.15)

@@ -16,6 +16,7 @@ from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.solve.bracket import Bracket, Problem
 from trimesh_emd.solve.cell_potential import distance_to_points, potential_of
 from trimesh_emd.solve.effort import Allowance
+from trimesh_emd.solve.width_estimate import sampled_width
 from trimesh_emd.transport.multiscale import REFINED_SHARE, REGIONS_SLACK, MultiscaleTransport
 
 # All of these were set by trial on the benchmarks.
@@ -39,6 +40,9 @@ POINTS_PER_COARSE_CELL = 8
 # the bracket should then be narrow enough with this factor to spare; or the second, if a proof has just
 # failed.
 SAVING, LAST_SHARES, MARGINS = 0.43, (0.3, 0.45, 0.6, 0.72), (1.05, 1.2)
+# The width is estimated from this many cells on, once this share of it would end the run, and again after
+# this much growth.
+ESTIMATE_CELLS, ESTIMATE_REACH, ESTIMATE_GROWTH = 50_000, 0.5, 1.4
 # No proof is made below this many cells.
 LEAST_CELLS = 64
 # A proof that cannot end the run is made each time the cells grow by this factor, from this many on.
@@ -67,7 +71,7 @@ class CellSearch:
             workers,
         )
         self.exhausted = self._has_distance_to_points = False
-        self._proven_size = 0
+        self._proven_size = self._gauged_size = 0
         self._width_per_loss, self._cost_above = USUAL_WIDTH, COST_ABOVE_PLAN
         self._step_seconds = self._proof_seconds = self._proof_ended = 0.0
         self._elements = problem.mover.size + problem.carrier.size
@@ -86,6 +90,9 @@ class CellSearch:
             else:
                 refine()
         self._step_seconds = time.monotonic() - started
+        if self._is_estimate_due():
+            transport.tighten(partial(self._is_tight_enough, transport))
+            self._gauge(transport, sampled_width(transport, self._workers))
         if transport.size > self._proven_size and (self.exhausted or self._is_proof_due()):
             self.prove(transport)
             self._bracket.stop_if_settled()
@@ -128,8 +135,21 @@ class CellSearch:
             lambda: bracket.offer_plan([tight_plan(transport, rtol, workers)]),
             lambda: bracket.offer_potential(*potential_of(transport, self._mover, carrier, workers)),
         )
-        self._width_per_loss = float(np.clip((value - bound) / max(transport.loss, 1e-100), *WIDTH_RANGE))
+        self._gauge(transport, value - bound)
         self._cost_above = float(np.clip((transport.cost - value) / max(value - bound, 1e-100), 0, 1))
+
+    def _gauge(self, transport: MultiscaleTransport, width: float) -> None:
+        self._width_per_loss = float(np.clip(width / max(transport.loss, 1e-100), *WIDTH_RANGE))
+        self._gauged_size = transport.size
+
+    def _is_estimate_due(self) -> bool:
+        """Against points, a sample tells how large the last step must be, at a fraction of a proof's cost."""
+        problem, size = self._problem, self.transport.size
+        if self.exhausted or problem.carrier.dim or not problem.mover.dim:
+            return False
+        return size >= max(ESTIMATE_CELLS, ESTIMATE_GROWTH * self._gauged_size) and self._would_settle(
+            ESTIMATE_REACH
+        )
 
     def _share_to_refine(self) -> float:
         """Less than usual, if that should be enough to end the run."""
@@ -154,8 +174,8 @@ class CellSearch:
     def _would_settle(self, factor: float) -> bool:
         """Whether a proof may end the run, if the loss is this many times what it is now."""
         transport = self.transport
-        # What the last proof showed counts for less as the cells grow.
-        fading = sqrt(self._proven_size / transport.size)
+        # What the last proof or estimate showed counts for less as the cells grow.
+        fading = sqrt(self._gauged_size / transport.size)
         faded = USUAL_WIDTH + (self._width_per_loss - USUAL_WIDTH) * fading
         width = transport.loss * min(self._width_per_loss, faded)
         return self._would_settle_with(transport, width, factor)
