@@ -36,13 +36,12 @@ INTEGRAL_LOSS = 0.1
 BLIND = 3
 # A cloud's cells are coarse while they hold this many points each.
 POINTS_PER_COARSE_CELL = 8
-# Halving a cell saves about this share of its loss. A last step refines one of these shares of the loss, if
-# the bracket should then be narrow enough with this factor to spare; or the second, if a proof has just
-# failed.
-SAVING, LAST_SHARES, MARGINS = 0.43, (0.3, 0.45, 0.6, 0.72), (1.05, 1.2)
+# Refining each share of the loss leaves at most about this share of the width. A last step takes the least
+# that should end the run; with this factor to spare, if a proof has just failed.
+LAST_STEPS, MARGIN = ((0.3, 0.86), (0.6, 0.76), (REFINED_SHARE, 0.67), (0.96, 0.58)), 1.15
 # The width is estimated from this many cells on, once this share of it would end the run, and again after
 # this much growth.
-ESTIMATE_CELLS, ESTIMATE_REACH, ESTIMATE_GROWTH = 50_000, 0.5, 1.4
+ESTIMATE_CELLS, ESTIMATE_REACH, ESTIMATE_GROWTH = 50_000, 0.45, 1.4
 # No proof is made below this many cells.
 LEAST_CELLS = 64
 # A proof that cannot end the run is made each time the cells grow by this factor, from this many on.
@@ -152,11 +151,11 @@ class CellSearch:
         )
 
     def _share_to_refine(self) -> float:
-        """Less than usual, if that should be enough to end the run."""
+        """Less or more than usual, if that should be enough to end the run."""
         if self._exact or self.transport.size < ROUTINE_CELLS:
             return REFINED_SHARE
-        margin = MARGINS[self._proven_size == self.transport.size]
-        enough = (share for share in LAST_SHARES if self._would_settle(margin * (1 - SAVING * share)))
+        margin = MARGIN if self._proven_size == self.transport.size else 1.0
+        enough = (share for share, left in LAST_STEPS if self._would_settle(margin * left))
         return next(enough, REFINED_SHARE)
 
     def _is_proof_due(self) -> bool:
@@ -185,6 +184,8 @@ class CellSearch:
     ) -> bool:
         """The same for a bracket that is this wide now, apart from the solver's slack."""
         caution = 1 + CAUTION * min(self._elements / (MANY_ELEMENTS * transport.size), 1.0)
+        if self._proven_size < self._gauged_size == transport.size:  # a sample has just shown the width
+            caution = 1.0
         middle = max(transport.cost - (self._cost_above + 0.5) * width, transport.cost / 4)
         lower, upper = middle - caution * factor * width / 2 - slack, middle + caution * factor * width / 2
         is_blind = _is_blind(transport) and (self._problem.carrier.dim > 0 or lower > self._bracket.upper)

@@ -48,8 +48,9 @@ REMAINDER_LOSS, REMAINDER_CELLS = 0.07, 1.0
 REMAINDER_THRIFT = 8
 # Shapes coincide if no vertex of the mover is farther than this from the carrier.
 COINCIDENT = 1e-9
-# The remainder's own potential is tried if it should prove this many times what φ did.
-CLEAR_WIN = 1.05
+# The remainder's own potential is tried if it should prove this many times what φ did. It can take longer
+# than the whole round, so in a glance it must also close this share of the bracket.
+CLEAR_WIN, CLOSED_SHARE = 1.05, 0.4
 
 
 class SurfaceSearch:
@@ -114,7 +115,7 @@ class SurfaceSearch:
         else:
             best, values = workers.both(lower_value, raise_bound)
         bracket.stop_if_settled()
-        self._try_remainder(best)
+        self._try_remainder(best, CLOSED_SHARE if is_glance else 0.0)
         self._prepare_next_round(best, values, is_glance)
 
     @property
@@ -187,9 +188,11 @@ class SurfaceSearch:
             self._bracket.offer_potential(potential, bound)
         return values
 
-    def _try_remainder(self, plan: TiledPlan) -> None:
+    def _try_remainder(self, plan: TiledPlan, closed_share: float) -> None:
         at_best = plan.cost - 2 * plan.paired.moves.cost
-        if at_best > CLEAR_WIN * self._bracket.lower and (found := plan.remainder_potential()):
+        lower, upper = self._bracket.lower, self._bracket.upper
+        worthwhile = max(CLEAR_WIN * lower, lower + closed_share * (upper - lower))
+        if at_best > worthwhile and (found := plan.remainder_potential()):
             self._bracket.offer_potential(*found)
             self._bracket.stop_if_settled()
 
@@ -202,13 +205,14 @@ class SurfaceSearch:
         )
         max_cells = self._effort.matched_while_wide if bracket.gap > WIDE_GAP else self._effort.matched
         max_cells = int(min(max_cells, self._effort.tile_pairs * size / self._most_pairs))
-        self.next_size = max(min(next(enough, GROWTHS[-1]) * size, max_cells), size)
+        # After a glance, the surface still has room to be refined. That comes first, as it gains the most.
+        is_repeated = was_glance and size > FIRST_CELLS
+        self.next_size = size if is_repeated else max(min(next(enough, GROWTHS[-1]) * size, max_cells), size)
         self._precision = min(
             FIRST_PRECISION,
             max(PRECISION_PER_GAP * bracket.gap * sqrt(size / self.next_size), FINEST_PRECISION),
         )
-        # After a glance, the surface still has room to be refined.
-        self.exhausted = self.next_size < LEAST_GROWTH * size and not (was_glance and size > FIRST_CELLS)
+        self.exhausted = self.next_size < LEAST_GROWTH * size and not is_repeated
         if not self.exhausted:
             self._placement = placement
             self._urgency = urgencies(placement, best.parts, values, self._problem.cap, self._workers)
