@@ -19,7 +19,8 @@ INTEGRALS = 0.17
 def sampled_width(transport: MultiscaleTransport, workers: Workers) -> float:
     """The mean over the plan of each pair's slack: its cost, less the drop from f at its start to φ."""
     rows, points = transport.rows.leaves.corners, transport.columns.leaves.corners
-    (moves, row, column), tree = workers.both(lambda: leaf_moves(transport), lambda: build_tree(points))
+    plan, tree = workers.both(lambda: leaf_moves(transport), lambda: build_tree(points))
+    moves, row, column = plan
     prices, rng = transport.prices_of_points(), np.random.default_rng(0)
     is_drawn = rng.random(len(rows)) < MOVES / len(row)
     drawn = np.flatnonzero(is_drawn[row])
