@@ -111,7 +111,9 @@ class Fit:
         heights = self._heights(self.best)
         for _ in range(MAX_STEPS):
             here = self.best
-            move = solve_step(here.geometry, here.estimate, heights, self._damping(here, damping * shyness))
+            move = solve_step(
+                here.geometry, here.estimate, heights, self._damping(here, damping * shyness), self._workers
+            )
             move[self._mesh.locked] = 0.0
             share = self._safe_share(here, move)
             # A vertex that had to be held back is damped, so that the others stop counting on it.

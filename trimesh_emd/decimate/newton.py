@@ -15,8 +15,10 @@ import numpy as np
 from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.decimate.model import Estimate, FaceGeometry
 from trimesh_emd.decimate.projection import Landing
+from trimesh_emd.geometry.diffusion import conjugate_gradients
 from trimesh_emd.geometry.vectors import along, dot, length, row, times
 from trimesh_emd.runtime.jit import kernel
+from trimesh_emd.runtime.workers import Workers
 
 # The model itself holds only roughly over a step, so a rough solution does as well. By trial.
 MAX_ITERATIONS, TOLERANCE = 40, 0.05
@@ -44,7 +46,9 @@ class Heights(NamedTuple):
 PAIR = ((0, 1, 2), (1, 3, 4), (2, 4, 5))
 
 
-def solve_step(geometry: FaceGeometry, estimate: Estimate, heights: Heights, damping: Floats) -> Floats:
+def solve_step(
+    geometry: FaceGeometry, estimate: Estimate, heights: Heights, damping: Floats, workers: Workers
+) -> Floats:
     """The move of each vertex. `damping` has a 3 × 3 block for each."""
     own, shape = geometry.vertex_mass, heights.pull.shape
 
@@ -66,21 +70,14 @@ def solve_step(geometry: FaceGeometry, estimate: Estimate, heights: Heights, dam
         return result
 
     inverse = np.linalg.inv(_diagonal_blocks(geometry, estimate, heights) + damping)
-    move, direction = np.zeros((2, *shape))
-    residual, first, energy = heights.pull - pressure_force(estimate.pressure), 0.0, 0.0
-    for _ in range(MAX_ITERATIONS):
-        correction = np.einsum("vij,vj->vi", inverse, residual)
-        previous, energy = energy, float((residual * correction).sum())
-        first = first or energy
-        if not energy > TOLERANCE**2 * first:
-            break
-        direction = correction + (energy / previous if previous else 0.0) * direction
-        response = product(direction)
-        if not (curvature := float((direction * response).sum())) > 0:
-            break
-        move += energy / curvature * direction
-        residual -= energy / curvature * response
-    return move
+    return conjugate_gradients(
+        product,
+        lambda residual: np.einsum("vij,vj->vi", inverse, residual),
+        heights.pull - pressure_force(estimate.pressure),
+        MAX_ITERATIONS,
+        TOLERANCE,
+        workers,
+    )
 
 
 def _diagonal_blocks(geometry: FaceGeometry, estimate: Estimate, heights: Heights) -> Floats:
