@@ -24,7 +24,7 @@ from trimesh_emd.bounds.envelope import MAX_PLANES, Envelope, add_plane, mean_di
 from trimesh_emd.bounds.minorant import MAX_DEPTH, TIE, mean_of_some
 from trimesh_emd.bounds.potential import CTransform
 from trimesh_emd.geometry.cells import Cells
-from trimesh_emd.geometry.kd_order import kd_order
+from trimesh_emd.geometry.kd_order import halved, kd_order
 from trimesh_emd.geometry.subdivide import longest_edge, split_edge
 from trimesh_emd.geometry.vectors import Vector, along, dot, length, minus, row, times
 from trimesh_emd.runtime.jit import kernel, step
@@ -78,8 +78,7 @@ def mean_against_points(
     means = np.full(cells.size, np.nan)
     cuts = np.array([0, cells.size])
     while len(cuts) <= SLICES:
-        cuts = np.insert(cuts, np.arange(1, len(cuts)), (cuts[:-1] + cuts[1:]) // 2)
-
+        cuts = halved(cuts)
     cuts = np.unique(cuts)
 
     def integrate(index: int, _: int) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trimesh_emd.arrays import Floats, Ints
-from trimesh_emd.geometry.kd_order import kd_order
+from trimesh_emd.geometry.kd_order import halved, kd_order
 from trimesh_emd.geometry.vectors import Vector, along, cross, dot, minus, put, row
 from trimesh_emd.runtime.jit import kernel, step
 from trimesh_emd.runtime.workers import Workers
@@ -47,7 +47,7 @@ class FaceTree(NamedTuple):
         order = kd_order(corners.sum(axis=1)) if order is None else order
         cuts = np.array([0, len(order)])
         for _ in range(max(ceil(log2(len(order) / LEAF_FACES)), 0)):
-            cuts = np.insert(cuts, np.arange(1, len(cuts)), (cuts[:-1] + cuts[1:]) // 2)
+            cuts = halved(cuts)
         bounds = []
         for extreme in (np.minimum, np.maximum):
             own = np.column_stack([extreme(extreme(corners[:, 0], corners[:, 1]), corners[:, 2]), piece])

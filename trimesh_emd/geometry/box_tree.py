@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trimesh_emd.arrays import Floats, Ints
-from trimesh_emd.geometry.kd_order import kd_order
+from trimesh_emd.geometry.kd_order import halved, kd_order
 from trimesh_emd.runtime.jit import kernel, step, unrolled
 
 LANE_BITS = 4
@@ -85,7 +85,7 @@ def _ranges(count: int, leaf_size: int) -> tuple[Ints, Ints, Ints]:
     for halvings in range(depth + 1):
         if (depth - halvings) % LANE_BITS == 0 and (halvings or not depth):
             levels.append(np.pad([cuts[:-1], cuts[1:]], ((0, 0), (0, -(len(cuts) - 1) % LANES))))
-        cuts = np.insert(cuts, np.arange(1, len(cuts)), (cuts[:-1] + cuts[1:]) // 2)
+        cuts = halved(cuts)
     start, stop = np.concatenate(levels, axis=1)
     inner = np.arange(len(start)) < len(start) - levels[-1].shape[1]
     inner[:LANES] &= stop[:LANES] > 0

@@ -6,6 +6,11 @@ from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.runtime.jit import kernel, step
 
 
+def halved(cuts: Ints) -> Ints:
+    """The borders of ranges, with each range divided as `kd_order` divides it."""
+    return np.insert(cuts, np.arange(1, len(cuts)), (cuts[:-1] + cuts[1:]) // 2)
+
+
 def kd_order(points: Floats) -> Ints:
     """A permutation in which [start, stop) splits at (start + stop) // 2 along its widest axis.
 
