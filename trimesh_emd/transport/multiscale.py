@@ -25,7 +25,7 @@ from trimesh_emd.transport.weighted_points import Solution, WeightedPoints, arc_
 # Each step halves the cells that hold this share of the estimated loss.
 REFINED_SHARE = 0.85
 # Each solve may miss the optimum by this share of the estimated loss.
-SOLVER_SLACK = 0.05
+SOLVER_SLACK = 0.12
 # A solve by regions may miss it by this share, once it is tightened.
 REGIONS_SLACK = 0.6
 # Each step adds at least this share of cells, which keeps the number of steps logarithmic.

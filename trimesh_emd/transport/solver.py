@@ -20,8 +20,10 @@ from trimesh_emd.transport.regions import improved_by_region
 from trimesh_emd.transport.weighted_points import Solution, WeightedPoints, arc_costs
 
 # All of these were set by trial on the benchmarks.
-# A region has at least this many rows and columns. Its basis then fits the cache, and its borders are few.
+# A region has about this many rows and columns. Its basis then fits the cache, and its borders are few.
 REGION_ROWS, REGION_COLUMNS = 4000, 1000
+# A small problem has up to this many regions of the smaller sizes, so that it too keeps several threads busy.
+FEW_REGIONS, SMALL_ROWS, SMALL_COLUMNS = 6, 1200, 400
 # The fewest regions that pay, and how many times larger they are in each further pass.
 LEAST_REGIONS, REGION_GROWTH = 4, 2
 # The share of the way down that a row's price goes, and every how many arcs the slack is looked at.
@@ -44,6 +46,8 @@ def solve_finer(
     """
     solution = _handed_down(coarse, rows, row_parent, columns, column_parent)
     count = min(rows.size // REGION_ROWS, columns.size // REGION_COLUMNS)
+    if tolerance:
+        count = max(count, min(rows.size // SMALL_ROWS, columns.size // SMALL_COLUMNS, FEW_REGIONS))
     solution = _improved(solution, count, tolerance, workers)
     return solution if tolerance or not solution.regions else _improved(solution, 1, tolerance, workers)
 
