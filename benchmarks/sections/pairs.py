@@ -69,10 +69,13 @@ def table(bench: Bench) -> Iterator[str]:
 
 def _runs(bench: Bench, name: str) -> Runs:
     pair = bench.pair(name)
-    default, glance = ours.distance(*pair), ours.distance(*pair, rtol=GLANCE, atol=NEGLIGIBLE)
+    default = ours.distance(*pair)
+    # Only where rtol may be out of reach, since the two tolerances add up.
+    atol = NEGLIGIBLE if gap_of(default) == 0 else 0.0
+    glance = ours.distance(*pair, rtol=GLANCE, atol=atol)
     if gap_of(default) <= CLOSE:  # the default aims at the same gap, with a limit on its effort
         return Runs(default, glance, default)
-    close = ours.distance(*pair, rtol=CLOSE, atol=NEGLIGIBLE, time_limit=PATIENCE * bench.pot.seconds)
+    close = ours.distance(*pair, rtol=CLOSE, time_limit=PATIENCE * bench.pot.seconds)
     return Runs(default, glance, close)
 
 
