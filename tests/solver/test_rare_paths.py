@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 from shapes import assert_intersect, assert_proven, moved, padded, sphere
+from spies import calls_of
 
 from trimesh_emd import ConvergenceWarning, SimplexSet, emd
 from trimesh_emd.heuristics import dual_ascent
@@ -17,13 +18,6 @@ pytestmark = pytest.mark.compiling
 # In 4-D, since surfaces in 3-D are tiled and not matched.
 NEAR = padded(moved(sphere(3), [1, 1, 1.03]), 4), padded(sphere(2), 4)
 HOUR = 3600
-
-
-def calls_of(monkeypatch, owner, name):
-    """A list that receives the object of each call to this method."""
-    calls, method = [], getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda self, *rest: (calls.append(self), method(self, *rest))[1])
-    return calls
 
 
 def set_clock(monkeypatch, module, seconds):

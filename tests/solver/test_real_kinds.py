@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 import trimesh
 from shapes import assert_contains, assert_proven, corners_of, joined, moved, sheet, soup, sphere
+from spies import calls_of
 
-from trimesh_emd import emd
-from trimesh_emd.solve import surface_search
+from trimesh_emd import ConvergenceWarning, emd
+from trimesh_emd.heuristics.surfaces import projection
+from trimesh_emd.solve import adaptive, cell_search, surface_schedule, surface_search
 from trimesh_emd.solve.effort import Effort
 
 
@@ -46,11 +48,17 @@ def touching(times, stud):
     return joined(*blocks, box([stud] * 3, 0, [-0.4, -0.4, 0.15 + stud / 2]))
 
 
+def holed(shape):
+    corners = corners_of(shape)
+    return soup(corners[corners[:, :, 2].min(axis=1) > -0.9])
+
+
 KINDS = {
     "two sheets against one": (lambda: (two_sheets(sphere(3), 0.01), sphere(2)), 0.05),
     "a chamfer": (lambda: (chamfered([1, 0.6, 0.3], 0.002), box([1, 0.6, 0.3])), 0.15),
     "slivers": (lambda: (pipe(96), pipe(40)), 0.1),
     "parts that touch": (lambda: (touching(0, 0.004), touching(1, 0.002)), 0.1),
+    "a hole that only one shape fills": (lambda: (sphere(4), holed(sphere(3))), 0.05),
     "a fold": (lambda: (folded(), sheet(7)), 0.05),
     "creases, turned a little": (
         lambda: (
@@ -134,8 +142,79 @@ def test_layers_that_pile_up_do_not_multiply_the_tiles(monkeypatch):
 
 def test_a_glance_gives_a_useful_bracket():
     pair = sphere(4), sphere(2)
-    glance, whole = emd(*pair, rtol=0.25), emd(*pair, time_limit=3600)
+    glance, whole = emd(*pair, rtol=0.25), emd(*pair)
     assert whole.gap < 0.05
     assert glance.gap < 0.25
     assert glance.lower_bound <= whole.value
     assert_proven(glance, *pair)
+
+
+@pytest.mark.parametrize("is_short", [False, True])
+def test_only_a_short_time_limit_begins_with_a_glance(is_short, monkeypatch):
+    pair, effort = (sphere(4), sphere(2)), Effort.up_to(6000)
+    if is_short:
+        monkeypatch.setattr(surface_schedule, "GLANCE_SECONDS", 1.0)
+    result, counts = tilings_of(monkeypatch, pair, effort, time_limit=3600)
+    unlimited = tilings_of(monkeypatch, pair, effort)[1]
+    assert (counts == unlimited) != is_short
+    assert result.gap < 0.05
+
+
+@pytest.fixture
+def coarse_surface(monkeypatch):
+    """As if the mover were large."""
+    monkeypatch.setattr(surface_schedule, "EQUAL_CELLS", 0)
+    monkeypatch.setattr(surface_schedule, "FIRST_SURFACE_CELLS", 2000)
+
+
+def test_a_fine_sheet_on_a_coarse_one_is_tiled_once(coarse_surface, monkeypatch):
+    pair, effort = (sphere(5), sphere(3)), Effort.up_to(23_000)
+    projected, counts = tilings_of(monkeypatch, pair, effort)
+    monkeypatch.setattr(projection, "LEAST_CELLS", np.inf)
+    tiled = tilings_of(monkeypatch, pair, effort)[0]
+    assert len(counts) == 1
+    assert projected.gap < tiled.gap + 0.02
+    assert_proven(projected, *pair)
+
+
+def test_thin_walls_are_not_projected(coarse_surface, monkeypatch):
+    pair = two_sheets(sphere(5), 0.002), two_sheets(sphere(2), 0.002)
+    assert len(tilings_of(monkeypatch, pair, Effort.up_to(46_000)._replace(transported=2048))[1]) == 2
+
+
+def test_a_projection_that_misleads_is_followed_by_a_tiling(coarse_surface, monkeypatch):
+    def misleading(*arguments):
+        outset = projection.projected(*arguments)
+        noise = np.random.default_rng(0).normal(1, 0.5, len(outset.leftover.sink_mass))
+        return outset._replace(leftover=outset.leftover._replace(sink_mass=outset.leftover.sink_mass * noise))
+
+    pair, effort = (sphere(5), sphere(3)), Effort.up_to(23_000)
+    monkeypatch.setattr(surface_search, "projected", misleading)
+    result, counts = tilings_of(monkeypatch, pair, effort)
+    assert len(counts) == 3
+    assert result.gap < 0.1
+    assert_proven(result, *pair)
+
+
+def test_polishing_raises_the_lower_bound(monkeypatch):
+    pair = KINDS["a chamfer"][0]()
+    plain = emd(*pair, max_cells=9000)
+    monkeypatch.setattr(surface_search, "POLISH_CELLS", 0)
+    polished = emd(*pair, max_cells=9000)
+    assert polished.lower_bound > plain.lower_bound
+    assert_proven(polished, *pair)
+
+
+def test_cells_that_were_set_aside_start_afresh(monkeypatch):
+    pair, options = (two_sheets(sphere(3), 0.05), sphere(2)), {"rtol": 1e-4, "max_cells": 9000}
+    monkeypatch.setattr(adaptive, "CLEAR_WIN", np.inf)
+    monkeypatch.setattr(adaptive, "NEAR_GAP", 0.0)
+    starts = calls_of(monkeypatch, cell_search, "MultiscaleTransport")
+    with pytest.warns(ConvergenceWarning):
+        kept = emd(*pair, **options)
+    monkeypatch.setattr(cell_search, "ELEMENTS_PER_SPARE_CELL", 0)
+    with pytest.warns(ConvergenceWarning):
+        fresh = emd(*pair, **options)
+    assert len(starts) == 3
+    assert (fresh.lower_bound, fresh.value) == pytest.approx((kept.lower_bound, kept.value), rel=0.01)
+    assert_proven(fresh, *pair)

@@ -87,3 +87,12 @@ def test_a_sample_foretells_the_width_of_a_proof(cap, monkeypatch):
     monkeypatch.setattr(cell_search.CellSearch, "prove", foretold)
     result = emd(BALL, cloud, rtol=0.04, max_distance=cap)
     assert widths[-1] == pytest.approx(result.value - result.lower_bound, rel=0.15)
+
+
+def test_progress_shows_early_brackets_and_changes_no_result(monkeypatch, capsys):
+    monkeypatch.setattr(cell_search, "ROUTINE_CELLS", 2000)
+    silent, shown = (emd(BALL, scan(2000), rtol=0.04, progress=progress) for progress in (False, True))
+    assert (silent.lower_bound, silent.value) == (shown.lower_bound, shown.value)
+    gaps = [float(line.split()[-1].rstrip("%")) for line in capsys.readouterr().err.splitlines()]
+    assert gaps == sorted(gaps, reverse=True)
+    assert any(10 < gap < 200 for gap in gaps)

@@ -32,6 +32,8 @@ def narrow(problem: Problem, bracket: Bracket, effort: Effort, exact: bool, work
     bracket.stop_if_settled()
     while step := _next_step(problem, bracket, cells, matches):
         workers.check_clock()
+        if step == matches.step:
+            cells.set_aside()
         step()
 
 
@@ -41,15 +43,14 @@ def _next_step(
     if cells.exhausted:
         return None if matches.exhausted else matches.step
     if not matches.rounds:
-        size, mover = cells.transport.size, problem.mover
+        size, mover = cells.blur.cells, problem.mover
         if matches.exhausted or size < SCOUTING_CELLS:
             return cells.step
         break_even = max(FIRST_ROUND_CELLS, mover.size) * DEARER_PER_DIMENSION ** max(mover.dim - 2, 0)
         is_near = cells.forecast(max(break_even, size)) > NEAR_GAP
         is_overdue = size > 2 * (break_even + FIRST_ROUND_CELLS)
         return matches.step if is_near or is_overdue else cells.step
-    # A round of matching takes about as long as transport between as many cells.
-    rival_size = cells.max_cells if matches.exhausted else matches.next_size
+    rival_size = cells.max_cells if matches.exhausted else matches.next_work
     if cells.forecast(rival_size, bracket.upper) < CLEAR_WIN * bracket.gap:
         return cells.step
     return None if matches.exhausted else matches.step

@@ -58,7 +58,7 @@ class Bracket:
         self,
         problem: Problem,
         is_settled: Callable[[float, float], bool],
-        report: Callable[[float, float], None],
+        report: Callable[[float, float], None] | None,
     ) -> None:
         self._problem, self._is_settled, self._report = problem, is_settled, report
         self.potential: Potential
@@ -70,14 +70,18 @@ class Bracket:
         cost = sum(part.moves.cost for part in parts)
         if cost < self.upper:
             self.parts, self.upper = parts, cost
-            self._report(*self._in_world_units())
+            self._announce()
         return cost
 
     def offer_potential(self, potential: Potential, bound: float) -> float:
         if bound > self.lower:
             self.potential, self.lower = potential, bound
-            self._report(*self._in_world_units())
+            self._announce()
         return bound
+
+    @property
+    def is_watched(self) -> bool:
+        return self._report is not None
 
     @property
     def gap(self) -> float:
@@ -115,6 +119,10 @@ class Bracket:
             converged,
             Cost(problem.cap),
         )
+
+    def _announce(self) -> None:
+        if self._report:
+            self._report(*self._in_world_units())
 
     def _in_world_units(self) -> tuple[float, float]:
         return self._problem.frame.scale * self.lower, self._problem.frame.scale * self.upper

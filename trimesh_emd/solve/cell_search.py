@@ -5,8 +5,6 @@ from copy import copy
 from functools import partial
 from math import inf, sqrt
 
-import numpy as np
-
 from trimesh_emd.bounds.cell_plan import even_plan, tight_plan
 from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.geometry.measure import volumes
@@ -14,34 +12,22 @@ from trimesh_emd.geometry.partition import MassElements
 from trimesh_emd.geometry.slivers import without_slivers
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.solve.bracket import Bracket, Problem
+from trimesh_emd.solve.cell_forecast import Blur, WidthForecast
 from trimesh_emd.solve.cell_potential import distance_to_points, potential_of
 from trimesh_emd.solve.effort import Allowance
 from trimesh_emd.solve.width_estimate import sampled_width
-from trimesh_emd.transport.multiscale import REFINED_SHARE, REGIONS_SLACK, MultiscaleTransport
+from trimesh_emd.transport.multiscale import REFINED_SHARE, MultiscaleTransport
 
 # All of these were set by trial on the benchmarks.
-# The bracket's width over the transport's estimate of its loss: at first, and its least and greatest.
-USUAL_WIDTH, WIDTH_RANGE = 1.35, (0.3, 10)
-# The same if the transport is solved exactly.
-TIGHT_WIDTH = 1.2
-# A proof visits every element, and a step every cell. So widths are expected larger, by up to this share when
-# there are this many elements for each cell: a needless step is then the cheaper mistake.
-CAUTION, MANY_ELEMENTS = 0.5, 10
-# The transport's cost tends to lie above the plan's, by this share of the bracket's width until a proof shows
-# more.
-COST_ABOVE_PLAN = 0.6
 # The plan's integrals may add this share of the expected gap.
 INTEGRAL_LOSS = 0.1
-# Between equal shapes, the squared cost is up to this many times the cells' variance.
-BLIND = 3
 # A cloud's cells are coarse while they hold this many points each.
 POINTS_PER_COARSE_CELL = 8
-# Refining each share of the loss leaves at most about this share of the width. A last step takes the least
-# that should end the run; with this factor to spare, if a proof has just failed.
-LAST_STEPS, MARGIN = ((0.3, 0.86), (0.6, 0.76), (REFINED_SHARE, 0.67), (0.96, 0.58)), 1.15
 # The width is estimated from this many cells on, once this share of it would end the run, and again after
 # this much growth.
 ESTIMATE_CELLS, ESTIMATE_REACH, ESTIMATE_GROWTH = 50_000, 0.45, 1.4
+# From this many cells on, a step is sized so that it may just end the run.
+SIZED_CELLS = 4096
 # No proof is made below this many cells.
 LEAST_CELLS = 64
 # A proof that cannot end the run is made each time the cells grow by this factor, from this many on.
@@ -51,65 +37,82 @@ ROUTINE_GROWTH, ROUTINE_CELLS = 8, 16_384
 ELEMENTS_PER_EARLY_CELL, PAUSE = 256, 3
 # Against points, slivers are cut to this many times their spacing, into at most so many cells for the points.
 SLIVER_LENGTH, SLIVER_CELLS = 0.7, Allowance(50_000, 8)
+# With this many elements for each cell, the cells take much memory and little time to make again.
+ELEMENTS_PER_SPARE_CELL = 100
 
 
 class CellSearch:
-    """Refines the cells step by step, and proves bounds when they should have narrowed enough."""
+    """Refines the cells step by step, and proves bounds when they should have narrowed enough.
+
+    Attributes
+    ----------
+    blur : of the finest cells so far
+    """
 
     def __init__(
         self, problem: Problem, bracket: Bracket, max_cells: int, exact: bool, workers: Workers
     ) -> None:
         self._problem, self._bracket, self._workers = problem, bracket, workers
         self.max_cells, self._exact = max_cells, exact
-        self._mover = _prepared_mover(problem)
-        self.transport = MultiscaleTransport(
-            MassElements.of(self._mover),
-            MassElements.of(problem.carrier),
-            problem.mover.dim,
-            problem.cap,
-            workers,
-        )
+        self._mover, self._widths = _prepared_mover(problem), WidthForecast(problem, bracket)
         self.exhausted = self._has_distance_to_points = False
-        self._proven_size = self._gauged_size = 0
-        self._width_per_loss, self._cost_above = USUAL_WIDTH, COST_ABOVE_PLAN
+        self._proven_size = self._routine_size = 0
+        self._can_sample = problem.mover.dim > problem.carrier.dim == 0
         self._step_seconds = self._proof_seconds = self._proof_ended = 0.0
         self._elements = problem.mover.size + problem.carrier.size
+        self._transport: MultiscaleTransport | None = None
+        self.blur = Blur.of(self.transport)
         # Nothing so far has looked at the clock, so even the shortest time limit finds this plan.
         bracket.offer_plan([even_plan(self.transport)])
 
+    @property
+    def transport(self) -> MultiscaleTransport:
+        if not self._transport:
+            rows, columns = MassElements.of(self._mover), MassElements.of(self._problem.carrier)
+            self._transport = MultiscaleTransport(
+                rows, columns, self._mover.dim, self._problem.cap, self._workers
+            )
+        return self._transport
+
+    def set_aside(self) -> None:
+        """Free the cells of a large input while another search runs. A further step starts afresh."""
+        if ELEMENTS_PER_SPARE_CELL * self.blur.cells < self._elements:
+            self._transport = None
+
     def step(self) -> None:
-        started, transport = time.monotonic(), self.transport
+        started, transport, bracket = time.monotonic(), self.transport, self._bracket
         self.exhausted = not transport.room(self.max_cells)
         if not self.exhausted:
             refine = partial(transport.refine, self.max_cells, self._exact, self._share_to_refine())
-            if self._is_routine_proof_due():
+            if prover := self._routine_prover():
                 # Refining is partly serial, so a proof that nothing waits for is made beside it.
-                self._workers.both(refine, partial(self.prove, copy(transport)))
-                self._bracket.stop_if_settled()
+                self._workers.both(refine, partial(prover.prove, copy(transport)))
+                bracket.stop_if_settled()
             else:
                 refine()
         self._step_seconds = time.monotonic() - started
+        if transport.size >= self.blur.cells:
+            self.blur = Blur.of(transport)
+        if self._problem.carrier.dim and bracket.would_settle(0.0, transport.cost):
+            # Another search has proven enough of a lower bound, and the plan alone is quick to make.
+            bracket.offer_plan([even_plan(transport)])
+            bracket.stop_if_settled()
         if self._is_estimate_due():
-            transport.tighten(partial(self._is_tight_enough, transport))
-            self._gauge(transport, sampled_width(transport, self._workers))
+            transport.tighten(partial(self._widths.is_tight_enough, transport))
+            self._widths.note_sample(transport, sampled_width(transport, self._workers))
         if transport.size > self._proven_size and (self.exhausted or self._is_proof_due()):
             self.prove(transport)
-            self._bracket.stop_if_settled()
+            bracket.stop_if_settled()
 
     def forecast(self, cells: int, distance: float | None = None) -> float:
         """The gap to expect with this many cells, between two shapes of one dimension."""
-        transport = self.transport
-        variance = _variance(transport)
-        if distance is None:
-            distance = sqrt(max(transport.cost**2 - 2 * variance, 0.0))
-        shrink = (transport.size / min(cells, self.max_cells)) ** (2 / self._problem.mover.dim)
-        return variance * shrink / max(distance**2, 1e-100)
+        return self.blur.gap_with(min(cells, self.max_cells), self._mover.dim, distance)
 
     def prove(self, transport: MultiscaleTransport) -> None:
         self._proven_size, started = transport.size, time.monotonic()
         carrier = self._problem.carrier
         is_coarse = POINTS_PER_COARSE_CELL * len(transport.columns) < carrier.size
-        if is_early := not carrier.dim and is_coarse and _is_blind(transport):
+        if is_early := not carrier.dim and is_coarse and Blur.of(transport).is_blind:
             self._prove_roughly(transport)
         if self.exhausted or not is_early:
             self._prove_by_prices(transport)
@@ -128,35 +131,26 @@ class CellSearch:
 
     def _prove_by_prices(self, transport: MultiscaleTransport) -> None:
         bracket, carrier, workers = self._bracket, self._problem.carrier, self._workers
-        transport.tighten(partial(self._is_tight_enough, transport))
+        transport.tighten(partial(self._widths.is_tight_enough, transport))
         rtol = INTEGRAL_LOSS * transport.loss / max(transport.cost, 1e-100)
         value, bound = workers.both(
             lambda: bracket.offer_plan([tight_plan(transport, rtol, workers)]),
             lambda: bracket.offer_potential(*potential_of(transport, self._mover, carrier, workers)),
         )
-        self._gauge(transport, value - bound)
-        self._cost_above = float(np.clip((transport.cost - value) / max(value - bound, 1e-100), 0, 1))
-
-    def _gauge(self, transport: MultiscaleTransport, width: float) -> None:
-        self._width_per_loss = float(np.clip(width / max(transport.loss, 1e-100), *WIDTH_RANGE))
-        self._gauged_size = transport.size
+        self._widths.note_proof(transport, bound, value)
 
     def _is_estimate_due(self) -> bool:
         """Against points, a sample tells how large the last step must be, at a fraction of a proof's cost."""
-        problem, size = self._problem, self.transport.size
-        if self.exhausted or problem.carrier.dim or not problem.mover.dim:
+        size, gauged = self.transport.size, self._widths.gauged_size
+        if self.exhausted or not self._can_sample or size < max(ESTIMATE_CELLS, ESTIMATE_GROWTH * gauged):
             return False
-        return size >= max(ESTIMATE_CELLS, ESTIMATE_GROWTH * self._gauged_size) and self._would_settle(
-            ESTIMATE_REACH
-        )
+        return size >= ROUTINE_GROWTH * gauged or self._widths.would_settle(self.transport, ESTIMATE_REACH)
 
     def _share_to_refine(self) -> float:
-        """Less or more than usual, if that should be enough to end the run."""
-        if self._exact or self.transport.size < ROUTINE_CELLS:
+        transport = self.transport
+        if self._exact or transport.size < SIZED_CELLS:
             return REFINED_SHARE
-        margin = MARGIN if self._proven_size == self.transport.size else 1.0
-        enough = (share for share, left in LAST_STEPS if self._would_settle(margin * left))
-        return next(enough, REFINED_SHARE)
+        return self._widths.share_to_refine(transport, has_failed=self._proven_size == transport.size)
 
     def _is_proof_due(self) -> bool:
         """A proof visits every element, so it is made only if it may end the run, or time may."""
@@ -164,38 +158,25 @@ class CellSearch:
             return False
         if self._workers.deadline < inf and self._is_proof_timely():
             return True
-        return not self._exact and self._would_settle(1.0)
+        return not self._exact and self._widths.would_settle(self.transport)
 
-    def _is_routine_proof_due(self) -> bool:
-        least = max(ROUTINE_GROWTH * self._proven_size, self._elements // 2, ROUTINE_CELLS)
-        return not self._exact and self.transport.size >= least
+    def _routine_prover(self) -> "CellSearch | None":
+        """Who makes a proof now that is not expected to end the run, if one is due.
 
-    def _would_settle(self, factor: float) -> bool:
-        """Whether a proof may end the run, if the loss is this many times what it is now."""
-        transport = self.transport
-        # What the last proof or estimate showed counts for less as the cells grow.
-        fading = sqrt(self._gauged_size / transport.size)
-        faded = USUAL_WIDTH + (self._width_per_loss - USUAL_WIDTH) * fading
-        width = transport.loss * min(self._width_per_loss, faded)
-        return self._would_settle_with(transport, width, factor)
-
-    def _would_settle_with(
-        self, transport: MultiscaleTransport, width: float, factor: float, slack: float = 0.0
-    ) -> bool:
-        """The same for a bracket that is this wide now, apart from the solver's slack."""
-        caution = 1 + CAUTION * min(self._elements / (MANY_ELEMENTS * transport.size), 1.0)
-        if self._proven_size < self._gauged_size == transport.size:  # a sample has just shown the width
-            caution = 1.0
-        middle = max(transport.cost - (self._cost_above + 0.5) * width, transport.cost / 4)
-        lower, upper = middle - caution * factor * width / 2 - slack, middle + caution * factor * width / 2
-        is_blind = _is_blind(transport) and (self._problem.carrier.dim > 0 or lower > self._bracket.upper)
-        return self._bracket.would_settle(0.0 if is_blind else lower, upper)
-
-    def _is_tight_enough(self, transport: MultiscaleTransport, slack: float) -> bool:
-        loss = transport.loss * min(self._width_per_loss / TIGHT_WIDTH, 1.0)
-        return slack <= REGIONS_SLACK * loss or self._would_settle_with(
-            transport, TIGHT_WIDTH * loss, 1.0, slack
-        )
+        It corrects the forecast. Where samples do that, only the progress line needs it, and it is made by a
+        copy of this search, so that showing progress changes no result.
+        """
+        size, last = self.transport.size, max(self._proven_size, self._routine_size)
+        if self._exact or size < max(ROUTINE_GROWTH * last, self._elements // 2, ROUTINE_CELLS):
+            return None
+        self._routine_size = size
+        if not self._can_sample:
+            return self
+        if not self._bracket.is_watched:
+            return None
+        twin = copy(self)
+        twin._bracket, twin._widths = copy(self._bracket), copy(self._widths)
+        return twin
 
     def _is_proof_timely(self) -> bool:
         """Under a time limit, proofs get a quarter of the time, and the last moment that still fits."""
@@ -212,14 +193,3 @@ def _prepared_mover(problem: Problem) -> Cells:
         return mover
     spacing = sqrt(volumes(mover.corners).sum() / points)
     return without_slivers(mover, SLIVER_LENGTH * spacing, SLIVER_CELLS.cells(points))
-
-
-def _is_blind(transport: MultiscaleTransport) -> bool:
-    """Whether the shapes lie closer together than a cell is wide, so that prices prove next to nothing."""
-    return transport.cost**2 < BLIND * _variance(transport)
-
-
-def _variance(transport: MultiscaleTransport) -> float:
-    """The mean over the mass of its cell's, summed over both sides."""
-    sides = transport.rows, transport.columns
-    return sum(float((side.units * side.variance).sum() / side.units.sum()) for side in sides)

@@ -46,6 +46,11 @@ class MatchSearch:
         # Cutting multiplies fast in high dimensions, so there the elements are first tried whole.
         self.next_size = min(max(int(FIRST_GROWTH * mover.size), FIRST_CELLS * (mover.dim <= 3)), max_cells)
 
+    @property
+    def next_work(self) -> int:
+        """The next round takes about as long as transport between this many cells."""
+        return self.next_size
+
     @cached_property
     def _guide(self) -> Guide:
         return Guide(self._problem.mover.shortened(self.next_size)[0], self._problem.carrier, self._workers)

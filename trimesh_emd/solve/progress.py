@@ -2,6 +2,7 @@
 
 import sys
 import time
+from math import inf
 
 from trimesh_emd.solve.result import relative_gap
 
@@ -12,6 +13,7 @@ class ProgressLine:
     def __init__(self, enabled: bool, diagonal: float) -> None:
         self._enabled, self._diagonal = enabled, diagonal
         self._started = time.monotonic()
+        self._lower, self._upper = 0.0, inf
 
     def __enter__(self) -> "ProgressLine":
         return self
@@ -21,11 +23,10 @@ class ProgressLine:
             self._write("")
 
     def show(self, lower: float, upper: float) -> None:
-        if self._enabled:
-            gap = relative_gap(lower, upper, self._diagonal)
-            self._write(
-                f"{time.monotonic() - self._started:.1f} s  {lower:.5g} to {upper:.5g}  gap {gap:.1%}"
-            )
+        """Bounds that are wider than earlier ones are ignored."""
+        self._lower, self._upper = lower, upper = max(lower, self._lower), min(upper, self._upper)
+        gap = relative_gap(lower, upper, self._diagonal)
+        self._write(f"{time.monotonic() - self._started:.1f} s  {lower:.5g} to {upper:.5g}  gap {gap:.1%}")
 
     def _write(self, text: str) -> None:
         sys.stderr.write(f"\r\x1b[K{text}" if sys.stderr.isatty() else f"{text}\n")

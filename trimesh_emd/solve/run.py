@@ -32,7 +32,7 @@ def measure(
     problem = Problem.of(source, target, options.cap(size))
     goal = Goal.of(problem, options, size, threshold)
     with ProgressLine(options.progress, size) as line, Workers(options.threads, deadline) as workers:
-        bracket = Bracket(problem, goal.is_settled, line.show)
+        bracket = Bracket(problem, goal.is_settled, line.show if options.progress else None)
         limit = _search(problem, bracket, goal, options, workers)
     result = bracket.result(goal.is_converged)
     # Level 3 is whoever called the public function that called this one.

@@ -6,9 +6,10 @@ from trimesh_emd.bounds.cell_plan import leaf_moves
 from trimesh_emd.bounds.plan import Independent, Part
 from trimesh_emd.bounds.potential import CTransform
 from trimesh_emd.geometry.partition import MassElements
-from trimesh_emd.heuristics.surfaces.linear_model import Leftover
+from trimesh_emd.heuristics.surfaces.linear_model import Leftover, Outset
 from trimesh_emd.heuristics.surfaces.pairing import Ground, tile_images
 from trimesh_emd.heuristics.surfaces.placement import Placement
+from trimesh_emd.runtime.memory import release_freed
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.solve.cell_potential import potential_of
 from trimesh_emd.transport.multiscale import MultiscaleTransport
@@ -38,6 +39,7 @@ class TiledPlan:
         own = within < n
         self._sides, self._sink_cell = (rest.take(own), rest.take(~own)), ground.parent[within[~own] - n]
         del rest
+        release_freed(len(ends))
         self._mass = float(self._sides[0].mass.sum())
         self.parts = [self.paired]
         self._transport: MultiscaleTransport | None = None
@@ -61,7 +63,7 @@ class TiledPlan:
             self.parts = [self.paired, Part(moves, Independent(rows.corners, columns.corners, row, column))]
             self._ends = row, column
 
-    def leftover(self) -> Leftover:
+    def outset(self) -> Outset:
         sinks = self._sides[1]
         starts, ends, mass = np.empty((0, 3)), np.empty((0, 3)), np.empty(0)
         if transport := self._transport:
@@ -70,7 +72,8 @@ class TiledPlan:
                 transport.columns.leaves.centre[self._ends[1]],
             )
             mass = self.parts[1].moves.mass
-        return Leftover(sinks.centres, self._sink_cell, sinks.mass, starts, ends, mass)
+        leftover = Leftover(sinks.centres, self._sink_cell, sinks.mass, starts, ends, mass)
+        return Outset(self.paired, self.landing, leftover, self.cost)
 
     def remainder_potential(self) -> tuple[CTransform, float] | None:
         """The potential of the remainder's own transport, and what it proves of the whole.

@@ -65,24 +65,26 @@ class Leftover(NamedTuple):
     mass: Floats
 
 
+class Outset(NamedTuple):
+    """The plan that the model is drawn up around."""
+
+    paired: Part  # its moves between tiles
+    landing: Ints  # the cell of the surface where each ends
+    leftover: Leftover
+    cost: float
+
+
 class LinearModel:
-    """`paired` are the plan's moves between tiles, and `landing` the cell of the surface where each ends.
+    """φ and the flux, as far as they have been improved.
 
     Attributes
     ----------
+    damping : the share of its slope that φ keeps in the end
     shortfall : about what the bound lost to a φ that was too steep, when the last round began
     """
 
-    def __init__(
-        self,
-        surface: Surface,
-        paired: Part,
-        landing: Ints,
-        leftover: Leftover,
-        cost: float,
-        cap: float,
-        workers: Workers,
-    ) -> None:
+    def __init__(self, surface: Surface, outset: Outset, cap: float, workers: Workers) -> None:
+        paired, landing, leftover, cost = outset
         self._surface, self._cost, self._cap, self._workers = surface, cost, cap, workers
         self._rng = np.random.default_rng(0)
         # Drawn now, so that the plan need not be kept.
@@ -90,7 +92,7 @@ class LinearModel:
         self._move_samples = cycle(
             sample_moves(surface, paired, landing, count, MOVE_SAMPLES, self._rng, workers)
         )
-        self.shortfall = np.inf
+        self.shortfall, self.damping = np.inf, DAMPING
         mesh, mass, moves = surface.mesh, surface.cells.mass, paired.moves
 
         paying = moves.mass * (1 - moves.capped)
@@ -144,14 +146,16 @@ class LinearModel:
         """
         vertices = self._surface.mesh.vertices
         values = self._surface.potential(self._mean[: len(vertices)]).at(vertices, self._workers)
-        return DAMPING * (values - values.min())
+        return self.damping * (values - values.min())
 
     @property
     def bound(self) -> float:
         """What φ would prove if the model were exact."""
-        slope = DAMPING * norms(self._surface.mesh.gradient(self._mean[: len(self._surface.mesh.vertices)]))
+        slope = self.damping * norms(
+            self._surface.mesh.gradient(self._mean[: len(self._surface.mesh.vertices)])
+        )
         gained = self._patches.drop * np.sqrt(1 - np.minimum(slope, 1) ** 2)
-        return float(DAMPING * (self._surplus * self._mean).sum() + gained.sum())
+        return float(self.damping * (self._surplus * self._mean).sum() + gained.sum())
 
     def improve(self, steepening: float, rate: float, iterations: int) -> None:
         """Add the chords that φ would need if it were this many times as steep, and iterate.
@@ -226,7 +230,9 @@ class LinearModel:
         surface, rng, workers = self._surface, self._rng, self._workers
         values, probed = self._mean[: len(surface.mesh.vertices)], min(surface.cells.size, MOST_PROBED)
         across, mass = from_surface(surface, steepening * values, int(PROBES * probed) + 1, rng, workers)
-        self.shortfall = float((mass * np.maximum(DAMPING * across.falls(values) - across.length, 0)).sum())
+        self.shortfall = float(
+            (mass * np.maximum(self.damping * across.falls(values) - across.length, 0)).sum()
+        )
         potential = surface.potential(values)
         return (
             across,

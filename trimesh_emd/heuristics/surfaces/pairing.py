@@ -17,6 +17,7 @@ from trimesh_emd.heuristics.surfaces.placement import Placement
 from trimesh_emd.heuristics.surfaces.surface import Surface
 from trimesh_emd.heuristics.surfaces.unfolding import Triangles, pairs_under
 from trimesh_emd.runtime.jit import kernel
+from trimesh_emd.runtime.memory import release_freed
 from trimesh_emd.runtime.workers import Workers
 
 # All of these were set by trial on the benchmarks.
@@ -67,6 +68,7 @@ def tile_images(placement: Placement, ground: Ground, care: float, workers: Work
     """Each stage is a function of its own, so that its large arrays are freed before the next."""
     mover = placement.mover
     parts, travel = _partitioned(placement, ground, workers)
+    release_freed(len(parts.above.origin))
     draft = _drafted(parts, np.r_[mover.mass, ground.cells.mass])
     del parts
     cells = Cells._make(np.r_[own, other] for own, other in zip(mover, ground.cells, strict=True))

@@ -75,9 +75,12 @@ class Placement(NamedTuple):
         """About how many lie on each cell of the surface."""
         return np.bincount(self.foot.cell[self.simplices].ravel(), minlength=self.surface.cells.size) / 3
 
+    def aimed_centres(self) -> Floats:
+        return np.einsum("ncd->nd", self.aim.take(self.simplices, 0)) / 3
+
     def images(self, workers: Workers) -> Images:
         corners, surface = self.mover.corners, self.surface
-        foot, landing = _landed(np.einsum("ncd->nd", self.aim.take(self.simplices, 0)) / 3, surface, workers)
+        foot, landing = _landed(self.aimed_centres(), surface, workers)
         images, travel, detour = np.empty_like(corners), np.empty(len(corners)), foot.distance
         blend = np.clip((self.height / (self.width + 1e-100) - CLOSE) / (FAR - CLOSE), 0, 1)
         _lay(
