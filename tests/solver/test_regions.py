@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from shapes import assert_intersect, assert_proven, draw, sphere
+from spies import calls_of
 
 from trimesh_emd import SimplexSet, emd
 from trimesh_emd.solve import cell_search
@@ -96,3 +97,10 @@ def test_progress_shows_early_brackets_and_changes_no_result(monkeypatch, capsys
     gaps = [float(line.split()[-1].rstrip("%")) for line in capsys.readouterr().err.splitlines()]
     assert gaps == sorted(gaps, reverse=True)
     assert any(10 < gap < 200 for gap in gaps)
+
+
+def test_under_a_time_limit_every_proof_counts_towards_the_result(monkeypatch):
+    monkeypatch.setattr(cell_search, "ROUTINE_CELLS", 2000)
+    provers = calls_of(monkeypatch, cell_search.CellSearch, "prove")
+    emd(BALL, scan(2000), rtol=0.04, progress=True, time_limit=3600)
+    assert len(set(provers)) == 1

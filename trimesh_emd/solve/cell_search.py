@@ -164,7 +164,8 @@ class CellSearch:
         """Who makes a proof now that is not expected to end the run, if one is due.
 
         It corrects the forecast. Where samples do that, only the progress line needs it, and it is made by a
-        copy of this search, so that showing progress changes no result.
+        copy of this search, so that showing progress changes no result. A time limit brings proofs anyway,
+        and leaves no time for one that is thrown away.
         """
         size, last = self.transport.size, max(self._proven_size, self._routine_size)
         if self._exact or size < max(ROUTINE_GROWTH * last, self._elements // 2, ROUTINE_CELLS):
@@ -172,7 +173,7 @@ class CellSearch:
         self._routine_size = size
         if not self._can_sample:
             return self
-        if not self._bracket.is_watched:
+        if not self._bracket.is_watched or self._workers.deadline < inf:
             return None
         twin = copy(self)
         twin._bracket, twin._widths = copy(self._bracket), copy(self._widths)

@@ -23,7 +23,7 @@ class ProgressLine:
             self._write("")
 
     def show(self, lower: float, upper: float) -> None:
-        """Bounds that are wider than earlier ones are ignored."""
+        """Keeps the narrowest bounds, since some come from proofs that the run's bracket never sees."""
         self._lower, self._upper = lower, upper = max(lower, self._lower), min(upper, self._upper)
         gap = relative_gap(lower, upper, self._diagonal)
         self._write(f"{time.monotonic() - self._started:.1f} s  {lower:.5g} to {upper:.5g}  gap {gap:.1%}")
