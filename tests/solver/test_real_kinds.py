@@ -218,3 +218,11 @@ def test_cells_that_were_set_aside_start_afresh(monkeypatch):
     assert len(starts) == 3
     assert (fresh.lower_bound, fresh.value) == pytest.approx((kept.lower_bound, kept.value), rel=0.01)
     assert_proven(fresh, *pair)
+
+
+@pytest.mark.parametrize("cap", [0.001, 0.005, 0.012])
+def test_a_cap_near_the_heights_leaves_the_gap_narrow(cap):
+    stretched = moved(sphere(3), [1.004, 1, 0.99])
+    result = emd(stretched, sphere(2), max_distance=cap, max_cells=5000)
+    assert result.gap < 0.05
+    assert_proven(result, stretched, sphere(2), cap)

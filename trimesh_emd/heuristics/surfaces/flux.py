@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trimesh_emd.arrays import Floats, Indices
+from trimesh_emd.heuristics.surfaces.headroom import Headroom
 from trimesh_emd.runtime.jit import kernel, step
 from trimesh_emd.runtime.workers import Workers
 
@@ -76,6 +77,7 @@ def iterate(
     surplus: Floats,
     values: Floats,
     cap: float,
+    headroom: Headroom,
     count: int,
     workers: Workers,
 ) -> tuple[Floats, Floats]:
@@ -102,14 +104,15 @@ def iterate(
     for start in range(0, count, at_once):
         workers.check_clock()
         _iterate(
-            patches, chords, rate, surplus, mobility, lowest, cap, start, min(start + at_once, count), state
-        )
+            patches, chords, rate, surplus, mobility, headroom, lowest, cap,
+            start, min(start + at_once, count), state,
+        )  # fmt: skip
     return state.mean_values, state.mean_flux
 
 
 @kernel
 def _iterate(
-    p: Patches, chords: Chords, rate: Floats, surplus: Floats, mobility: Floats,
+    p: Patches, chords: Chords, rate: Floats, surplus: Floats, mobility: Floats, room: Headroom,
     lowest: float, highest: float, start: int, stop: int, s: Iterate,
 ) -> None:  # fmt: skip
     """Gathering and scattering have loops of their own, so that the arithmetic between them vectorises."""
@@ -138,6 +141,9 @@ def _iterate(
             if flow:
                 for c in range(6):
                     residual[np.uint32(ends[i, c])] -= chords.weights[i, c] * flow
+        for v in range(len(room.mass)):  # the mass that is capped after the step
+            over = max(s.values[v] + mobility[v] * residual[v] - room.free[v], 0.0)
+            residual[v] -= room.mass[v] * min(over / (room.spread[v] + mobility[v] * room.mass[v]), 1.0)
         for v in range(len(residual)):
             value = min(max(s.values[v] + mobility[v] * residual[v], lowest), highest)
             ahead[v], s.values[v] = 2 * value - s.values[v], value

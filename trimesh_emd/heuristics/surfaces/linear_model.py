@@ -20,6 +20,7 @@ from trimesh_emd.heuristics.surfaces.chords import (
     sample_moves,
 )
 from trimesh_emd.heuristics.surfaces.flux import Chords, Patches, iterate
+from trimesh_emd.heuristics.surfaces.headroom import Headroom
 from trimesh_emd.heuristics.surfaces.surface import Surface
 from trimesh_emd.runtime.workers import Workers
 
@@ -114,6 +115,18 @@ class LinearModel:
         surplus -= mesh.outflow(surface.in_space(self._carried) / mass[:, None])
         drop = np.bincount(np.r_[landing, foot.cell], np.r_[paying * height, near_mass * fall], len(mass))
         self._surplus = np.r_[surplus, self._far_mass]
+        self._headroom, self._capped_cost = Headroom.unlimited(), 0.0
+        if cap < np.inf:
+            # A capped move's distance does not show its height, but its shift does.
+            above = np.maximum(height, np.abs(np.einsum("nd,nd->n", moves.shift, surface.normals[landing])))
+            self._headroom = Headroom.of(
+                mesh,
+                np.r_[landing, foot.cell],
+                np.r_[moves.mass, near_mass],
+                np.r_[above, foot.distance],
+                cap,
+            )
+            self._capped_cost = cap * float((moves.mass - paying).sum())
         self._dropped_straight = (
             surplus + feet @ far_mass,
             mesh.share_out(drop.astype(float)) + feet @ (far_mass * fall),
@@ -155,7 +168,8 @@ class LinearModel:
             self._surface.mesh.gradient(self._mean[: len(self._surface.mesh.vertices)])
         )
         gained = self._patches.drop * np.sqrt(1 - np.minimum(slope, 1) ** 2)
-        return float(self.damping * (self._surplus * self._mean).sum() + gained.sum())
+        capped = self._capped_cost - self._headroom.loss(self._mean)
+        return float(self.damping * (self._surplus * self._mean).sum() + gained.sum() + capped)
 
     def improve(self, steepening: float, rate: float, iterations: int) -> None:
         """Add the chords that φ would need if it were this many times as steep, and iterate.
@@ -171,7 +185,14 @@ class LinearModel:
         patches.rate[:] = rate * (travel + LEAST_RATE * self._cost) * self._agility
         iterations = int(iterations * np.clip((mesh.cells.size / USUAL_CELLS) ** 0.5, 1, MOST_EXTENSION))
         self._mean, self._flux = iterate(
-            patches, self._chords, self._surplus, self._values, self._cap, iterations, self._workers
+            patches,
+            self._chords,
+            self._surplus,
+            self._values,
+            self._cap,
+            self._headroom,
+            iterations,
+            self._workers,
         )
 
     def slide(self) -> Floats:
