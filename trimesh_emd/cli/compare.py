@@ -22,7 +22,7 @@ WITHIN, ABOVE, UNDECIDED = 0, 1, 3
 VERDICTS = {
     WITHIN: "proven within {:.6g}",
     ABOVE: "proven above {:.6g}",
-    UNDECIDED: "undecided: {:.6g} is inside the bracket; allow more work with a smaller --rtol, such as 0",
+    UNDECIDED: "undecided: {:.6g} is inside the bracket; allow more work with --rtol 0 and no --atol",
 }
 
 
