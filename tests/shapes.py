@@ -49,6 +49,11 @@ def sphere(subdivisions):
     return SimplexSet(mesh.vertices, mesh.faces)
 
 
+def helix(segments):
+    turn = np.linspace(0, 12, segments + 1)
+    return SimplexSet(np.c_[np.cos(turn), np.sin(turn), turn / 6], np.arange(segments)[:, None] + [0, 1])
+
+
 def random_shape(rng, n, dim, ambient_dim, size=0.3):
     """Overlapping simplices in about the unit cube."""
     return soup(rng.random((n, 1, ambient_dim)) + size * rng.normal(size=(n, dim + 1, ambient_dim)))

@@ -5,11 +5,12 @@ import pickle
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
-from shapes import cube, random_shape, sheet, sphere
+from shapes import cube, helix, random_shape, sheet, sphere
 
 import trimesh_emd as te
 from trimesh_emd.bounds.matching.match import Affine
 from trimesh_emd.bounds.plan import Independent
+from trimesh_emd.bounds.planar import InPlane
 from trimesh_emd.bounds.potential import CTransform
 from trimesh_emd.bounds.tiling.fans import Fans
 from trimesh_emd.geometry.frame import Frame
@@ -227,7 +228,8 @@ def test_a_rule_is_exact_for_quadratics(corners, wanted):
     [
         (lambda: (lump(), cloud()), Independent),
         (lambda: (lump(2), lump(1)), Fans),
-        (lambda: (placed(cube(2, 3), 1.01), cube(2, 2)), Affine),
+        (lambda: (helix(900), helix(400)), Affine),
+        (lambda: (placed(cube(2, 3), 1.01), cube(2, 2)), InPlane),
     ],
 )
 def test_nodes_have_each_move_s_mean_ends(pair, kind):

@@ -3,10 +3,21 @@
 import numpy as np
 import pytest
 import trimesh
-from shapes import assert_contains, assert_proven, corners_of, joined, moved, sheet, soup, sphere
+from shapes import (
+    assert_contains,
+    assert_proven,
+    corners_of,
+    cube,
+    joined,
+    moved,
+    padded,
+    sheet,
+    soup,
+    sphere,
+)
 from spies import calls_of
 
-from trimesh_emd import ConvergenceWarning, emd
+from trimesh_emd import ConvergenceWarning, SimplexSet, emd
 from trimesh_emd.heuristics.surfaces import projection
 from trimesh_emd.solve import adaptive, cell_search, surface_schedule, surface_search
 from trimesh_emd.solve.effort import Effort
@@ -226,3 +237,24 @@ def test_a_cap_near_the_heights_leaves_the_gap_narrow(cap):
     result = emd(stretched, sphere(2), max_distance=cap, max_cells=5000)
     assert result.gap < 0.05
     assert_proven(result, stretched, sphere(2), cap)
+
+
+def test_a_shift_beyond_the_cap_is_not_undone():
+    pair, cap = (sphere(3), moved(sphere(3), shift=0.003)), 0.003
+    result = emd(*pair, max_distance=cap, max_cells=5000)
+    assert result.gap < 0.1
+    assert_proven(result, *pair, cap)
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+def test_meshes_in_the_plane_are_measured_as_in_space(swapped):
+    bent = cube(2, 9)
+    bent = SimplexSet(bent.vertices + 0.002 * np.sin(9 * bent.vertices[:, ::-1]), bent.simplices)
+    pair = (cube(2, 4), bent) if swapped else (bent, cube(2, 4))
+    raised = (SimplexSet(padded(shape, 3).vertices, shape.simplices) for shape in pair)
+    flat, spatial = emd(*pair, max_cells=5000), emd(*raised, max_cells=5000)
+    assert flat.gap < 0.05
+    assert_proven(flat, *pair)
+    np.testing.assert_allclose(flat.source.flow, spatial.source.flow[:, :2], atol=1e-9)
+    for own, other in zip(flat.gradients(), spatial.gradients(), strict=True):
+        np.testing.assert_allclose(own, other[:, :2], atol=1e-6 * np.abs(other).max())

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from shapes import cube, moved, sphere
+from shapes import helix, moved, sphere
 
 from trimesh_emd import SimplexSet, emd, emd_l1
 from trimesh_emd.bounds import cell_plan
@@ -18,7 +18,7 @@ def test_a_matcher_that_uses_too_much_mass_is_caught(monkeypatch):
         match, "match_greedily", lambda overlay, masses, *rest: honest(overlay, 1.002 * masses, *rest)
     )
     with pytest.raises(RuntimeError, match=r"misplaces 0\.002 of the \w+'s mass"):
-        emd(cube(2, 9), moved(cube(2, 4), 1.002), max_cells=5000)
+        emd(helix(900), helix(400), max_cells=5000)
 
 
 def test_tiles_that_use_too_much_mass_are_caught(monkeypatch):

@@ -22,6 +22,7 @@ import numpy as np
 from trimesh_emd.arrays import Bools, Floats, Indices, Ints
 from trimesh_emd.bounds.envelope import MAX_PLANES, Envelope, add_plane, mean_dip
 from trimesh_emd.bounds.minorant import MAX_DEPTH, TIE, mean_of_some
+from trimesh_emd.bounds.planar import in_space
 from trimesh_emd.bounds.potential import CTransform
 from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.geometry.kd_order import halved, kd_order
@@ -74,7 +75,7 @@ def mean_against_points(
     """At most the mean of f over the cells, and about `tolerance` / 2 less if `max_parts` allows."""
     tree, cells = potential.tree, cells.bisected(cells.mass * LEAST_CELLS)
     cells = cells.take(kd_order(cells.centres))
-    sites, corners = np.c_[_in_space(tree.corners[:, 0]), tree.values], _in_space(cells.corners)
+    sites, corners = np.c_[in_space(tree.corners[:, 0]), tree.values], in_space(cells.corners)
     means = np.full(cells.size, np.nan)
     cuts = np.array([0, cells.size])
     while len(cuts) <= SLICES:
@@ -100,10 +101,6 @@ def mean_against_points(
     total = float((cells.mass[done] * means[done]).sum()) - 2 * MAX_DEPTH * TIE
     rest = cells.take(~done)
     return total + mean_of_some(potential, rest, tolerance, max_parts * rest.mass.sum(), workers)
-
-
-def _in_space(points: Floats) -> Floats:
-    return np.concatenate([points, np.zeros((*points.shape[:-1], 3 - points.shape[-1]))], axis=-1)
 
 
 @kernel

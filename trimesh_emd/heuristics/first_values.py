@@ -40,4 +40,5 @@ def first_values(
     transport = MultiscaleTransport(next(sides), next(sides), mesh.cells.dim, cap, workers)
     while transport.room(MOST_CELLS):
         transport.refine(MOST_CELLS, everywhere=True)
+    transport.tighten()
     return transport.prices_at(vertices)

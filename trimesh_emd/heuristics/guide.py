@@ -63,7 +63,7 @@ class Guide:
         self._carrier_density = carrier.mass / np.maximum(volumes(carrier.corners), 1e-100)
         self._mesh = mesh = HatMesh(mover)
         self._relaxing = False
-        aim = first_aim(mesh.vertices, mover, carrier, self._nearest, workers)
+        aim = first_aim(mesh.vertices, mover, carrier, self._nearest, np.inf, workers)
         self._put_on_carrier(aim)
         self._detour = mesh.on_cells(norms(self._positions - aim))
         self._flux = mesh.on_cells(aim - mesh.vertices)

@@ -8,17 +8,21 @@ import numpy as np
 
 from trimesh_emd.bounds.duplicates import Duplicates, joined
 from trimesh_emd.bounds.plan import Part
+from trimesh_emd.bounds.planar import in_plane, in_space
 from trimesh_emd.bounds.potential import LinearPotential
 from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.geometry.frame import Frame
 from trimesh_emd.geometry.simplex_set import SimplexSet
 from trimesh_emd.solve.gradients.forces import Cost
-from trimesh_emd.solve.result import EMDResult, Negated, Potential, assemble
+from trimesh_emd.solve.result import EMDResult, Negated, OnPlane, Potential, assemble
 
 
 class Problem(NamedTuple):
     """Two shapes in local coordinates, by role. The *carrier* holds φ, and is the columns of the
-    transport problem: the shape of lower dimension, or else the one with fewer elements."""
+    transport problem: the shape of lower dimension, or else the one with fewer elements.
+
+    Two meshes in the plane get a third coordinate here, which their result loses again.
+    """
 
     source: SimplexSet
     target: SimplexSet
@@ -33,6 +37,8 @@ class Problem(NamedTuple):
     def of(cls, source: SimplexSet, target: SimplexSet, max_distance: float) -> "Problem":
         frame = Frame.around(source, target)
         first, second = Cells.of(source, frame), Cells.of(target, frame)
+        if first.corners.shape[1:] == second.corners.shape[1:] == (3, 2):
+            first, second = (cells._replace(corners=in_space(cells.corners)) for cells in (first, second))
         duplicates: tuple[Duplicates | None, Duplicates | None] = None, None
         if first.dim == second.dim > 0:  # the matcher would lay all copies on the first copy of the other
             (first, own), (second, other) = joined(first), joined(second)
@@ -101,6 +107,8 @@ class Bracket:
 
     def result(self, is_converged: Callable[[float, float], bool]) -> EMDResult:
         problem, parts, potential = self._problem, self.parts, self.potential
+        if problem.source.ambient_dim < problem.mover.corners.shape[2]:
+            parts, potential = [in_plane(part) for part in parts], OnPlane(potential)
         if problem.swapped:
             parts, potential = [part.reversed() for part in parts], Negated(potential)
         own, other = problem.duplicates

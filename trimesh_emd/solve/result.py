@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.bounds.plan import Moves, Part, Plan
+from trimesh_emd.bounds.planar import in_space
 from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.frame import Frame
 from trimesh_emd.geometry.simplex_set import SimplexSet, diagonal
@@ -35,6 +36,15 @@ class Negated(NamedTuple):
 
     def at(self, points: Floats, workers: Workers) -> Floats:
         return -self.original.at(points, workers)
+
+
+class OnPlane(NamedTuple):
+    """A potential in space, at z = 0."""
+
+    spatial: Potential
+
+    def at(self, points: Floats, workers: Workers) -> Floats:
+        return self.spatial.at(in_space(points), workers)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -119,7 +119,7 @@ class SurfaceSearch:
             lambda: mover.shortened(size)[0] if size > mover.size else mover,
             lambda: Surface(carrier.shortened(wanted)[0]),
         )
-        return Placement.of(finer, surface, workers)
+        return Placement.of(finer, surface, self._problem.cap, workers)
 
     def _draw_up(self, placement: Placement, ground: Ground) -> tuple[LinearModel, TiledPlan | None, float]:
         """The model, the first tiling if it is kept, and its cost, which is infinite if none was made."""

@@ -1,7 +1,7 @@
 """Optimal transport between two sets of points, resumed from the solution between coarser ones.
 
-The coarse flows and prices are handed down to the children. A small problem is then solved whole. A large one
-gets one pass region by region, which is enough to refine from. Before a proof it is *tightened* by further
+The coarse flows and prices are handed down to the children. A few thousand points are then solved whole. More
+get one pass region by region, which is enough to refine from. Before a proof it is *tightened* by further
 passes, over ever larger regions.
 """
 

@@ -41,9 +41,9 @@ class Placement(NamedTuple):
     anchor: Floats  # the same in space
 
     @classmethod
-    def of(cls, mover: Cells, surface: Surface, workers: Workers) -> "Placement":
+    def of(cls, mover: Cells, surface: Surface, cap: float, workers: Workers) -> "Placement":
         vertices, simplices = weld(mover.corners)
-        aim = first_aim(vertices, mover, surface.cells, surface.nearest, workers)
+        aim = first_aim(vertices, mover, surface.cells, surface.nearest, cap, workers)
         foot, anchor = _landed(aim, surface, workers)
         return cls(mover, simplices, surface, *_shape_of(mover, simplices), aim, foot.distance, foot, anchor)
 

@@ -11,6 +11,7 @@ from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.bounds.duplicates import Divided
 from trimesh_emd.bounds.matching.match import Affine, BetweenRemainders
 from trimesh_emd.bounds.plan import Coupling, Independent, Reversed
+from trimesh_emd.bounds.planar import InPlane
 from trimesh_emd.bounds.tiling.fans import Fans
 
 # A whole shape gets about this many nodes, or more where the least rule on each move or element gives more.
@@ -53,6 +54,9 @@ def pair_nodes(coupling: Coupling, moves: Ints, wanted: int) -> tuple[Floats, Fl
         case Reversed(forwards):
             starts, ends = pair_nodes(forwards, moves, wanted)
             return ends, starts
+        case InPlane(spatial):
+            starts, ends = pair_nodes(spatial, moves, wanted)
+            return np.ascontiguousarray(starts[..., :2]), np.ascontiguousarray(ends[..., :2])
         case Divided(whole, origin):
             return pair_nodes(whole, origin[moves], wanted)
         case Independent(sources, targets, source, target):
