@@ -104,3 +104,14 @@ def test_under_a_time_limit_every_proof_counts_towards_the_result(monkeypatch):
     provers = calls_of(monkeypatch, cell_search.CellSearch, "prove")
     emd(BALL, scan(2000), rtol=0.04, progress=True, time_limit=3600)
     assert len(set(provers)) == 1
+
+
+def test_passes_that_gain_nothing_never_lead_to_solving_many_rows_whole(passes, monkeypatch):
+    monkeypatch.setattr(solver, "MANY_ROWS", 0)
+    monkeypatch.setattr(solver, "_slack", lambda *_: 1.0)
+    cloud, sizes, solve = scan(2000), [], solver.optimised
+    monkeypatch.setattr(solver, "optimised", lambda *args: (sizes.append(args[0].shape[0]), solve(*args))[1])
+    result = emd(BALL, cloud, rtol=0.04)
+    assert passes
+    assert max(sizes) < solver.LEAST_REGIONS * solver.REGION_ROWS
+    assert_proven(result, BALL, cloud)

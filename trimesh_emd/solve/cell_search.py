@@ -144,7 +144,9 @@ class CellSearch:
         size, gauged = self.transport.size, self._widths.gauged_size
         if self.exhausted or not self._can_sample or size < max(ESTIMATE_CELLS, ESTIMATE_GROWTH * gauged):
             return False
-        return size >= ROUTINE_GROWTH * gauged or self._widths.would_settle(self.transport, ESTIMATE_REACH)
+        # Once a sample has corrected the forecast, a proof that should end the run needs no other.
+        is_sure = gauged > 0 and self._widths.would_settle(self.transport)
+        return not is_sure and self._widths.would_settle(self.transport, ESTIMATE_REACH)
 
     def _share_to_refine(self) -> float:
         transport = self.transport

@@ -27,7 +27,7 @@ REFINED_SHARE = 0.85
 # Each solve may miss the optimum by this share of the estimated loss.
 SOLVER_SLACK = 0.12
 # A solve by regions may miss it by this share, once it is tightened.
-REGIONS_SLACK = 0.6
+REGIONS_SLACK = 0.9
 # Each step adds at least this share of cells, which keeps the number of steps logarithmic.
 LEAST_GROWTH = 0.25
 # Once only this share of a cloud's cells are clusters, all are opened: that spares rebuilding their tree.

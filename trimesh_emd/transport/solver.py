@@ -26,6 +26,10 @@ REGION_ROWS, REGION_COLUMNS = 4000, 1000
 FEW_REGIONS, SMALL_ROWS, SMALL_COLUMNS = 6, 1200, 400
 # The fewest regions that pay, and how many times larger they are in each further pass.
 LEAST_REGIONS, REGION_GROWTH = 4, 2
+# Reconciling the prices is quicker than a pass, so it is done unless this many times the slack would do.
+STRICTNESS = 1.5
+# Solving more rows than this whole takes minutes, so their passes end when one gains less than this share.
+MANY_ROWS, LEAST_GAIN = 200_000, 0.1
 # The share of the way down that a row's price goes, and every how many arcs the slack is looked at.
 LOWERED, SLACK_STRIDE = 0.6, 31
 
@@ -55,17 +59,16 @@ def solve_finer(
 def tightened(
     solution: Solution, is_enough: Callable[[float], bool], tolerance: float, workers: Workers
 ) -> Solution:
-    """With no `regions`: its slack is enough, or it was solved whole."""
+    """With no `regions`: its slack is enough, or more passes would gain little, or it was solved whole."""
     if not solution.regions:
         return solution
-    tree = build_tree(solution.columns.centre[: solution.shape[1], None])
-    is_reconciled = False
-    while solution.regions and not is_enough(_slack(solution, tree, workers)):
-        if is_reconciled:
-            solution = _improved(solution, solution.regions // REGION_GROWTH, tolerance, workers)
-        else:
-            solution = _reconciled(solution, tree, workers)
-        is_reconciled = not is_reconciled
+    tree, before = build_tree(solution.columns.centre[: solution.shape[1], None]), inf
+    while solution.regions and not is_enough(STRICTNESS * _slack(solution, tree, workers)):
+        solution = _reconciled(solution, tree, workers)
+        slack = _slack(solution, tree, workers)
+        if is_enough(slack) or (solution.shape[0] > MANY_ROWS and slack > (1 - LEAST_GAIN) * before):
+            break
+        solution, before = _improved(solution, solution.regions // REGION_GROWTH, tolerance, workers), slack
     return solution._replace(regions=0)
 
 
