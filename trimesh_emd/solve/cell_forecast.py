@@ -11,6 +11,8 @@ from trimesh_emd.transport.multiscale import REFINED_SHARE, REGIONS_SLACK, Multi
 # All of these were set by trial on the benchmarks.
 # The bracket's width over the transport's estimate of its loss: at first, and its least and greatest.
 USUAL_WIDTH, WIDTH_RANGE = 1.35, (0.3, 10)
+# At first for solids, whose integral loses more.
+USUAL_WIDTH_OF_SOLIDS = 1.9
 # The same if the transport is solved exactly.
 TIGHT_WIDTH = 1.2
 # A proof visits every element, and a step every cell. So widths are expected larger, by up to this share when
@@ -61,7 +63,8 @@ class WidthForecast:
     def __init__(self, problem: Problem, bracket: Bracket) -> None:
         self._bracket, self._against_points = bracket, not problem.carrier.dim
         self._elements = problem.mover.size + problem.carrier.size
-        self._width_per_loss, self._cost_above = USUAL_WIDTH, COST_ABOVE_PLAN
+        self._usual = USUAL_WIDTH_OF_SOLIDS if problem.mover.dim > 2 else USUAL_WIDTH
+        self._width_per_loss, self._cost_above = self._usual, COST_ABOVE_PLAN
         self.gauged_size, self._was_sampled = 0, False
 
     def note_sample(self, transport: MultiscaleTransport, width: float) -> None:
@@ -77,7 +80,7 @@ class WidthForecast:
         """Whether a proof may end the run, if the loss is this many times what it is now."""
         # What the last proof or sample showed counts for less as the cells grow.
         fading = sqrt(self.gauged_size / transport.size)
-        faded = USUAL_WIDTH + (self._width_per_loss - USUAL_WIDTH) * fading
+        faded = self._usual + (self._width_per_loss - self._usual) * fading
         return self._settles_at(transport, transport.loss * min(self._width_per_loss, faded), factor, 0.0)
 
     def share_to_refine(self, transport: MultiscaleTransport, has_failed: bool) -> float:
