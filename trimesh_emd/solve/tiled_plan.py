@@ -32,7 +32,7 @@ class TiledPlan:
     ) -> None:
         self.placement, self._workers = placement, workers
         n = placement.mover.size
-        self.paired, ends, rest, within = tile_images(placement, ground, care, workers).settle(
+        self.paired, ends, rest, within = tile_images(placement, ground, care, cap, workers).settle(
             cap, rtol, workers
         )
         self.landing = ground.parent[ends[:, 1] - n]

@@ -50,6 +50,7 @@ def balanced(
     mass: Floats,
     travel: Floats,
     care: float,
+    cap: float,
     workers: Workers,
 ) -> Floats:
     """New masses for pairs between these cells, which overfill none. `travel` is for the mover's cells.
@@ -62,7 +63,8 @@ def balanced(
     share = mass / np.minimum(cells.mass[mover], cells.mass[carrier])
     travel = np.minimum(travel, MOST_TRAVEL * np.sqrt(variance[:mover_count]))
     conductance = travel[mover] * share / (inertia[mover] + inertia[carrier] + 1e-100)
-    limit = MOST_PRESSURE * care**0.5 * np.sqrt((variance * cells.mass).sum() / 2)
+    # Mass that is left over never pays more than the cap, so no stronger push is worth its cost.
+    limit = min(MOST_PRESSURE * care**0.5 * np.sqrt((variance * cells.mass).sum() / 2), cap / 2)
 
     order, starts = grouped(np.r_[mover, carrier], cells.size)
     links = Links(

@@ -64,7 +64,7 @@ class Draft(NamedTuple):
     unused: Floats
 
 
-def tile_images(placement: Placement, ground: Ground, care: float, workers: Workers) -> Tiling:
+def tile_images(placement: Placement, ground: Ground, care: float, cap: float, workers: Workers) -> Tiling:
     """Each stage is a function of its own, so that its large arrays are freed before the next."""
     mover = placement.mover
     parts, travel = _partitioned(placement, ground, workers)
@@ -72,7 +72,7 @@ def tile_images(placement: Placement, ground: Ground, care: float, workers: Work
     draft = _drafted(parts, np.r_[mover.mass, ground.cells.mass])
     del parts
     cells = Cells._make(np.r_[own, other] for own, other in zip(mover, ground.cells, strict=True))
-    mass = balanced(cells, mover.size, draft.ends, draft.mass, travel, care, workers)
+    mass = balanced(cells, mover.size, draft.ends, draft.mass, travel, care, cap, workers)
 
     kept = mass > LEAST_MASS * np.maximum(*(cells.mass[side] for side in draft.ends))
     left = np.maximum(cells.mass - sum(np.bincount(side, mass * kept, cells.size) for side in draft.ends), 0)
