@@ -88,7 +88,7 @@ class Schedule:
         self.size = size if is_repeated else max(min(int(self._growth() * size), most), size)
         wanted = PRECISION_PER_GAP * gap * (size / self.size) ** DECAY
         self.precision = min(FIRST_PRECISION, max(wanted, FINEST_PRECISION))
-        self.is_glance, self.exhausted = False, self.size < LEAST_GROWTH * size and not is_repeated
+        self.exhausted = self.size < LEAST_GROWTH * size and not is_repeated
 
     def _growth(self) -> float:
         bracket, now = self._bracket, time.monotonic()

@@ -56,7 +56,7 @@ def pair_nodes(coupling: Coupling, moves: Ints, wanted: int) -> tuple[Floats, Fl
             return ends, starts
         case InPlane(spatial):
             starts, ends = pair_nodes(spatial, moves, wanted)
-            return np.ascontiguousarray(starts[..., :2]), np.ascontiguousarray(ends[..., :2])
+            return starts[..., :2], ends[..., :2]
         case Divided(whole, origin):
             return pair_nodes(whole, origin[moves], wanted)
         case Independent(sources, targets, source, target):
