@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 from shapes import assert_intersect, assert_proven, draw, sphere
 from spies import calls_of
 
@@ -115,3 +117,15 @@ def test_passes_that_gain_nothing_never_lead_to_solving_many_rows_whole(passes, 
     assert passes
     assert max(sizes) < solver.LEAST_REGIONS * solver.REGION_ROWS
     assert_proven(result, BALL, cloud)
+
+
+@pytest.mark.parametrize("cap", [None, 0.06])
+def test_point_sets_stay_exact_after_passes_by_region(cap, passes, monkeypatch):
+    monkeypatch.setattr(solver, "REGION_ROWS", 100)
+    monkeypatch.setattr(solver, "MANY_ROWS", 0)
+    first, second = np.random.default_rng(0).random((2, 1000, 3))
+    cost = np.minimum(cdist(first, second), cap or np.inf)
+    expected = cost[linear_sum_assignment(cost)].mean()
+    result = emd(first, second, max_distance=cap)
+    assert passes
+    assert (result.lower_bound, result.value) == pytest.approx((expected, expected), abs=1e-10)
