@@ -11,6 +11,8 @@ import trimesh_emd as te
 Pair = tuple[te.SimplexSet, te.SimplexSet]
 # In the bunny's metres.
 NOISE = 1e-4
+# Along the diagonal, as a share of it.
+SHIFT = 0.003
 
 
 class Job(NamedTuple):
@@ -35,6 +37,10 @@ def all_jobs(load: Callable[[str], te.SimplexSet]) -> list[Job]:
 
     def decimation(name: str, fold: int) -> Callable[[], Pair]:
         return lambda: (load(name), inputs.decimated(load(name), len(load(name)) // fold))
+
+    def shifted() -> Pair:
+        whole, fewer = decimation("spot.obj", 5)()
+        return whole, te.SimplexSet(fewer.vertices + SHIFT * np.ptp(whole.vertices, axis=0), fewer.simplices)
 
     def large() -> Pair:
         fine = inputs.smoothed(bunny(), 2)
@@ -68,6 +74,7 @@ def all_jobs(load: Callable[[str], te.SimplexSet]) -> list[Job]:
             for label, name in (("bunny", "bun_zipper.ply"), ("spot", "spot.obj"), ("fandisk", "fandisk.obj"))
             for fold in (5, 25)
         ),
+        Job("spot, 1/5 of its faces shifted by 0.3%, under a cap of 1%", shifted, {"max_distance": "1%"}),
         Job("1.1 million faces, 50,000", large, {}),
         Job(
             "10,000 points, 10,000 segments, 1%",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from bench import Bench
 from tables import figure, header, row
 
-BUDGETS = {"spot, 1/5 of its faces": (40_000, 120_000), "bunny, res3": (320_000,)}
+BUDGETS = {"spot, 1/5 of its faces": (40_000, 120_000), "bunny, res3": (480_000,)}
 
 
 def table(bench: Bench) -> Iterator[str]:

@@ -239,10 +239,19 @@ def test_a_cap_near_the_heights_leaves_the_gap_narrow(cap):
     assert_proven(result, stretched, sphere(2), cap)
 
 
-def test_a_shift_beyond_the_cap_is_not_undone():
-    pair, cap = (sphere(3), moved(sphere(3), shift=0.003)), 0.003
+@pytest.mark.parametrize("cap", [0.003, 0.01, 0.3])
+def test_a_shift_is_not_undone_under_a_small_cap(cap):
+    pair = sphere(3), moved(sphere(3), shift=0.003)
     result = emd(*pair, max_distance=cap, max_cells=5000)
     assert result.gap < 0.1
+    assert_proven(result, *pair, cap)
+
+
+def test_what_two_solids_share_stays_in_place_under_a_small_cap():
+    cap, shift = 0.02, 0.003
+    pair = cube(3, 3), moved(cube(3, 2), shift=shift)
+    result = emd(*pair, max_distance=cap, max_cells=4096, rtol=5)
+    assert result.value <= 1.01 * cap * (1 - (1 - shift) ** 3)
     assert_proven(result, *pair, cap)
 
 

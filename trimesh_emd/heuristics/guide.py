@@ -26,7 +26,7 @@ from trimesh_emd.geometry.diffusion import DiffusionSolver
 from trimesh_emd.geometry.hat_mesh import HatMesh, within_parents
 from trimesh_emd.geometry.measure import interpolate, norms, volumes
 from trimesh_emd.heuristics.candidate_pairs import match_images
-from trimesh_emd.heuristics.first_aim import first_aim
+from trimesh_emd.heuristics.first_aim import first_aim, is_small
 from trimesh_emd.heuristics.relaxation import Springs
 from trimesh_emd.runtime.workers import Workers
 
@@ -57,15 +57,17 @@ class Leftovers(NamedTuple):
 class Guide:
     """Keeps an image on the carrier for each vertex of the mover."""
 
-    def __init__(self, mover: Cells, carrier: Cells, workers: Workers) -> None:
+    def __init__(self, mover: Cells, carrier: Cells, cap: float, workers: Workers) -> None:
         self._carrier, self._workers = carrier, workers
         self._nearest = ClosestPoints(carrier.corners)
         self._carrier_density = carrier.mass / np.maximum(volumes(carrier.corners), 1e-100)
         self._mesh = mesh = HatMesh(mover)
         self._relaxing = False
-        aim = first_aim(mesh.vertices, mover, carrier, self._nearest, np.inf, workers)
+        aim = first_aim(mesh.vertices, mover, carrier, self._nearest, cap, workers)
         self._put_on_carrier(aim)
         self._detour = mesh.on_cells(norms(self._positions - aim))
+        if mover.dim == aim.shape[1] and is_small(cap, mover):
+            self._positions = aim  # what overlaps stays for nothing, and the rest pays the cap
         self._flux = mesh.on_cells(aim - mesh.vertices)
         self._pressure: Floats | None = None
 

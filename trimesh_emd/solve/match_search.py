@@ -53,7 +53,8 @@ class MatchSearch:
 
     @cached_property
     def _guide(self) -> Guide:
-        return Guide(self._problem.mover.shortened(self.next_size)[0], self._problem.carrier, self._workers)
+        problem = self._problem
+        return Guide(problem.mover.shortened(self.next_size)[0], problem.carrier, problem.cap, self._workers)
 
     def step(self) -> None:
         bracket, size = self._bracket, self.next_size
