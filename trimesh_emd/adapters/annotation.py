@@ -10,10 +10,10 @@ from trimesh.path.entities import Line
 
 from trimesh_emd.adapters.attributes import COST, DEVIATION, MASS, NAMES, ElementResults, attributes
 from trimesh_emd.adapters.cell_objects import from_cells, is_cell_object
-from trimesh_emd.adapters.padding import padded
 from trimesh_emd.adapters.shapes import ShapeLike, as_simplices
 from trimesh_emd.adapters.trimesh_objects import elements, instances
 from trimesh_emd.arrays import Floats, Ints
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet
 from trimesh_emd.runtime.libraries import is_from
 

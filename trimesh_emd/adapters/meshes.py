@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import trimesh
 
-from trimesh_emd.adapters.padding import padded
 from trimesh_emd.adapters.trimesh_objects import declared_units
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet
 from trimesh_emd.runtime.libraries import is_from
 

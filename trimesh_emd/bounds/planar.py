@@ -11,11 +11,6 @@ from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.bounds.plan import Coupling, Part
 
 
-def in_space(points: Floats) -> Floats:
-    """With zeros for the coordinates that they lack."""
-    return np.concatenate([points, np.zeros((*points.shape[:-1], 3 - points.shape[-1]))], axis=-1)
-
-
 class InPlane(NamedTuple):
     """A coupling without its third coordinate."""
 

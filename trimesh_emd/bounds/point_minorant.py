@@ -22,10 +22,10 @@ import numpy as np
 from trimesh_emd.arrays import Bools, Floats, Indices, Ints
 from trimesh_emd.bounds.envelope import MAX_PLANES, Envelope, add_plane, mean_dip
 from trimesh_emd.bounds.minorant import MAX_DEPTH, TIE, mean_of_some
-from trimesh_emd.bounds.planar import in_space
 from trimesh_emd.bounds.potential import CTransform
 from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.geometry.kd_order import halved, kd_order
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.subdivide import longest_edge, split_edge
 from trimesh_emd.geometry.vectors import Vector, along, dot, length, minus, row, times
 from trimesh_emd.runtime.jit import kernel, step
@@ -75,7 +75,7 @@ def mean_against_points(
     """At most the mean of f over the cells, and about `tolerance` / 2 less if `max_parts` allows."""
     tree, cells = potential.tree, cells.bisected(cells.mass * LEAST_CELLS)
     cells = cells.take(kd_order(cells.centres))
-    sites, corners = np.c_[in_space(tree.corners[:, 0]), tree.values], in_space(cells.corners)
+    sites, corners = np.c_[padded(tree.corners[:, 0]), tree.values], padded(cells.corners)
     means = np.full(cells.size, np.nan)
     cuts = np.array([0, cells.size])
     while len(cuts) <= SLICES:

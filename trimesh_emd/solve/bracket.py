@@ -8,10 +8,11 @@ import numpy as np
 
 from trimesh_emd.bounds.duplicates import Duplicates, joined
 from trimesh_emd.bounds.plan import Part
-from trimesh_emd.bounds.planar import in_plane, in_space
+from trimesh_emd.bounds.planar import in_plane
 from trimesh_emd.bounds.potential import LinearPotential
 from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.geometry.frame import Frame
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet
 from trimesh_emd.solve.gradients.forces import Cost
 from trimesh_emd.solve.result import EMDResult, Negated, OnPlane, Potential, assemble
@@ -38,7 +39,7 @@ class Problem(NamedTuple):
         frame = Frame.around(source, target)
         first, second = Cells.of(source, frame), Cells.of(target, frame)
         if first.corners.shape[1:] == second.corners.shape[1:] == (3, 2):
-            first, second = (cells._replace(corners=in_space(cells.corners)) for cells in (first, second))
+            first, second = (cells._replace(corners=padded(cells.corners)) for cells in (first, second))
         duplicates: tuple[Duplicates | None, Duplicates | None] = None, None
         if first.dim == second.dim > 0:  # the matcher would lay all copies on the first copy of the other
             (first, own), (second, other) = joined(first), joined(second)

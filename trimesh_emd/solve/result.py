@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.bounds.plan import Moves, Part, Plan
-from trimesh_emd.bounds.planar import in_space
 from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.frame import Frame
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet, diagonal
 from trimesh_emd.quantities import check_count
 from trimesh_emd.runtime.workers import Workers
@@ -44,7 +44,7 @@ class OnPlane(NamedTuple):
     spatial: Potential
 
     def at(self, points: Floats, workers: Workers) -> Floats:
-        return self.spatial.at(in_space(points), workers)
+        return self.spatial.at(padded(points), workers)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,11 +7,11 @@ from typing import Any
 
 from trimesh_emd.adapters.assets.base import Asset, check_triangles
 from trimesh_emd.adapters.assets.parts import flattened
-from trimesh_emd.adapters.padding import padded
 from trimesh_emd.adapters.reading.files import read_shape
 from trimesh_emd.adapters.reading.loaded import opening
 from trimesh_emd.adapters.reading.packing import contents, format_of
 from trimesh_emd.decimate.part import MeshPart
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet
 
 _MAY_HAVE_LOOKS = (".3mf", ".3dxml", ".xaml", ".dae", ".zae", ".drc", ".step", ".stp", ".vtk", ".zip", ".tar")

@@ -23,8 +23,8 @@ from trimesh_emd.adapters.assets.parts import (
     unit,
     with_corners,
 )
-from trimesh_emd.adapters.padding import padded
 from trimesh_emd.decimate.part import Attribute, Kind, MeshPart
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet
 
 _STANDARD: dict[str, tuple[str, Kind]] = {

@@ -24,7 +24,6 @@ from trimesh_emd.adapters.assets.parts import (
 from trimesh_emd.adapters.assets.ply_out import Layout, ply_files
 from trimesh_emd.adapters.assets.side_files import Files, SideFiles
 from trimesh_emd.adapters.attributes import MASS
-from trimesh_emd.adapters.padding import padded
 from trimesh_emd.adapters.reading import ply
 from trimesh_emd.adapters.reading.packing import contents
 from trimesh_emd.adapters.reading.ply_body import Columns, parse_body
@@ -33,6 +32,7 @@ from trimesh_emd.adapters.reading.polygons import triangle_corners
 from trimesh_emd.adapters.reading.rows import Lists
 from trimesh_emd.adapters.reading.text import clean_text
 from trimesh_emd.decimate.part import Attribute, Kind, MeshPart
+from trimesh_emd.geometry.padding import padded
 
 _SPELLINGS: dict[tuple[str, Kind], tuple[str, ...]] = {
     (COLOUR, "colour"): ("red green blue alpha", "red green blue", "diffuse_red diffuse_green diffuse_blue"),

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trimesh_emd.adapters.padding import padded
 from trimesh_emd.arrays import Floats, Ints
 from trimesh_emd.geometry.measure import norms
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet, bounding_box, diagonal
 
 # More points than this overlap so much that a random subset looks the same.

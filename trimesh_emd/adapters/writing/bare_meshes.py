@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trimesh_emd.adapters.padding import padded
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet, diagonal
 
 # Binary STL is float32. Where that moves a vertex by more than this share of the diagonal, text is used.

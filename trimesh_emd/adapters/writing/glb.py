@@ -9,7 +9,7 @@ from trimesh.path import Path3D
 from trimesh.path.entities import Line
 
 from trimesh_emd.adapters.attributes import Overlay
-from trimesh_emd.adapters.padding import padded
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet, bounding_box, diagonal
 
 # In diagonals from the origin. Nearer shapes lose next to nothing, and keep their own coordinates.

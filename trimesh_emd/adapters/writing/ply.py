@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from trimesh_emd.adapters.attributes import KEYS, Overlay
-from trimesh_emd.adapters.padding import padded
 from trimesh_emd.adapters.reading.ply import read_elements
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet
 
 Properties = dict[str, np.ndarray]

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from trimesh_emd.adapters.attributes import FLOW, KEYS, Overlay
-from trimesh_emd.adapters.padding import padded
 from trimesh_emd.adapters.reading.loaded import library_errors, opening
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet
 
 CELL_TYPES = ("vertex", "line", "triangle", "tetra")

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from trimesh_emd.adapters.meshes import mesh_like, open3d_mesh
-from trimesh_emd.adapters.padding import padded
 from trimesh_emd.adapters.shapes import as_simplices
 from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.cells import weld
 from trimesh_emd.geometry.frame import Frame
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet, diagonal
 from trimesh_emd.runtime.libraries import require
 

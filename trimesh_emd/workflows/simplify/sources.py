@@ -5,7 +5,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from trimesh_emd.adapters.padding import padded
 from trimesh_emd.adapters.shapes import as_simplices
 from trimesh_emd.arrays import Floats
 from trimesh_emd.decimate.part import MeshPart
@@ -14,6 +13,7 @@ from trimesh_emd.errors import InputError
 from trimesh_emd.geometry.closest import ClosestPoints
 from trimesh_emd.geometry.frame import Frame
 from trimesh_emd.geometry.measure import interpolate, random_barycentric
+from trimesh_emd.geometry.padding import padded
 from trimesh_emd.geometry.simplex_set import SimplexSet
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.workflows.simplify.decimators import Decimator, welded
