@@ -207,6 +207,22 @@ def test_a_projection_that_misleads_is_followed_by_a_tiling(coarse_surface, monk
     assert_proven(result, *pair)
 
 
+def test_a_speck_that_sinks_too_deep_does_not_drag_down_the_rest(monkeypatch):
+    pair = sphere(4), joined(sphere(3), moved(sphere(1), 0.01, [8, 0, 0]))
+    improve = surface_search.LinearModel.improve
+
+    def sinking(model, *settings):
+        x = model._surface.mesh.vertices[:, 0]
+        improve(model, *settings)
+        model._mean[: len(x)] -= 0.05 * (x > (x.min() + x.max()) / 2)
+        model.shortfall = np.inf
+
+    monkeypatch.setattr(surface_search.LinearModel, "improve", sinking)
+    result = emd(*pair, max_cells=6000)
+    assert result.gap < 0.1
+    assert_proven(result, *pair)
+
+
 def test_polishing_raises_the_lower_bound(monkeypatch):
     pair = KINDS["a chamfer"][0]()
     plain = emd(*pair, max_cells=9000)

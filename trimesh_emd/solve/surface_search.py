@@ -28,8 +28,7 @@ PROJECTED_GAP = 0.15
 SLIDE_ROUNDS = ((1.08, 0.5, 100), (1, 0.3, 250))
 BOUND_ROUNDS = tuple((1, rate, 60) for rate in (1, 3, 3, 10, 10, 30))
 # They end when φ's steep spots cost less than the precision, or in a glance this share of the expected gap.
-# If they still cost the second multiple of the whole, φ is not worth integrating.
-GLANCE_SHORTFALL, HOPELESS = 0.3, 2.0
+GLANCE_SHORTFALL = 0.3
 # In a later round of this many cells, these follow with less damping. They gain about 0.5%.
 POLISH_CELLS, POLISH_DAMPING = 50_000, 0.997
 POLISH_ROUNDS = tuple((1, rate, 60) for rate in (3, 10, 10, 30, 30, 100, 100))
@@ -181,8 +180,8 @@ class SurfaceSearch:
             model.damping = POLISH_DAMPING
             for settings in POLISH_ROUNDS:
                 model.improve(*settings)
-        values = model.values()
-        if model.shortfall < HOPELESS * cost:
+        values, is_promising = model.values()
+        if is_promising:
             self._potential = potential = surface.potential(values, self._problem.cap)
             tolerance = max(least, 1e-12)
             bound = surface_bound(

@@ -50,6 +50,8 @@ USUAL_CELLS, MOST_EXTENSION = 20_000, 2
 SURVIVAL, TAUT = 0.6, 0.98
 # φ is flattened to this in the end, which undoes what the chords have missed by a little.
 DAMPING = 0.99
+# It is far too steep if that would lose this share of the plan's cost.
+STEEP = 0.1
 # Mass slides at most this share of a cell, counted within this range of multiples of its height. Beyond that
 # the remainder does as well, and the surface may bend away.
 MOST_SLIDE, SLIDE_PER_HEIGHT = 0.3, (2.0, 6.0)
@@ -152,24 +154,39 @@ class LinearModel:
         self._values[len(values) :] = np.minimum(far.length - far.falls(self._values), self._cap)
         self._mean, self._chords = self._values.copy(), self._chords.joined(far)
 
-    def values(self) -> Floats:
-        """φ at the vertices, lowered to its own c-transform.
+    def values(self) -> tuple[Floats, bool]:
+        """φ at the vertices, lowered to its own c-transform; and whether it is worth integrating.
 
-        Where φ is too steep, the mover gets only f, but the carrier would still be charged φ.
+        Where φ is too steep, the mover gets only f, but the carrier would still be charged φ. If it is far
+        too steep, a speck that lies too deep may drag down all the rest. Then raising the speck is tried too.
         """
-        vertices = self._surface.mesh.vertices
-        values = self._surface.potential(self._mean[: len(vertices)]).at(vertices, self._workers)
-        return self.damping * (values - values.min())
+        values = self._mean[: len(self._surface.mesh.vertices)]
+        if self.shortfall < STEEP * self._cost:
+            return self.damping * self._lowered(values), True
+        choices = [self._lowered(values), self._lowered(-self._lowered(-values))]
+        bounds = [
+            self._bound_of(np.r_[own, self._surface.potential(own).at(self._far, self._workers)])
+            - self._probe(own)[1]
+            for own in choices
+        ]
+        return self.damping * choices[int(np.argmax(bounds))], max(bounds) > 0
 
     @property
     def bound(self) -> float:
         """What φ would prove if the model were exact."""
-        slope = self.damping * norms(
-            self._surface.mesh.gradient(self._mean[: len(self._surface.mesh.vertices)])
-        )
+        return self._bound_of(self._mean)
+
+    def _bound_of(self, values: Floats) -> float:
+        mesh = self._surface.mesh
+        slope = self.damping * norms(mesh.gradient(values[: len(mesh.vertices)]))
         gained = self._patches.drop * np.sqrt(1 - np.minimum(slope, 1) ** 2)
-        capped = self._capped_cost - self._headroom.loss(self._mean)
-        return float(self.damping * (self._surplus * self._mean).sum() + gained.sum() + capped)
+        capped = self._capped_cost - self._headroom.loss(values)
+        return float(self.damping * (self._surplus * values).sum() + gained.sum() + capped)
+
+    def _lowered(self, values: Floats) -> Floats:
+        """With the least at 0."""
+        values = self._surface.potential(values).at(self._surface.mesh.vertices, self._workers)
+        return values - values.min()
 
     def improve(self, steepening: float, rate: float, iterations: int) -> None:
         """Add the chords that φ would need if it were this many times as steep, and iterate.
@@ -247,13 +264,20 @@ class LinearModel:
         chords = chords._replace(flow=flow, capacity=np.maximum(chords.capacity, flow))
         return chords.take(start.distance <= FAR * surface.mesh.cell_size)
 
+    def _probe(self, values: Floats, steepening: float = 1.0) -> tuple[Chords, float]:
+        """Chords from random points of the surface, and the shortfall that they show."""
+        count = int(PROBES * min(self._surface.cells.size, MOST_PROBED)) + 1
+        across, mass = from_surface(self._surface, steepening * values, count, self._rng, self._workers)
+        excess = np.maximum(self.damping * across.falls(values) - across.length, 0)
+        return across, float((mass * excess).sum())
+
     def _new_chords(self, steepening: float) -> tuple[Chords, ...]:
-        surface, rng, workers = self._surface, self._rng, self._workers
-        values, probed = self._mean[: len(surface.mesh.vertices)], min(surface.cells.size, MOST_PROBED)
-        across, mass = from_surface(surface, steepening * values, int(PROBES * probed) + 1, rng, workers)
-        self.shortfall = float(
-            (mass * np.maximum(self.damping * across.falls(values) - across.length, 0)).sum()
+        surface, workers, values = (
+            self._surface,
+            self._workers,
+            self._mean[: len(self._surface.mesh.vertices)],
         )
+        across, self.shortfall = self._probe(values, steepening)
         potential = surface.potential(values)
         return (
             across,
