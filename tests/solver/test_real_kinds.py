@@ -93,6 +93,13 @@ def test_the_gap_at_a_fixed_effort(kind):
     assert_proven(result, *pair)
 
 
+def test_slivers_far_apart_are_cut_on_both_sides():
+    pair = pipe(200), soup(corners_of(pipe(150))[..., ::-1])
+    result = emd(*pair, max_cells=2000, rtol=0.1)
+    assert result.gap < 0.1  # with whole slivers, 89%
+    assert_proven(result, *pair)
+
+
 def test_two_flat_sheets_against_one_land_whole():
     result = emd(joined(sheet(9, 0.001), sheet(7, -0.003)), sheet(4), max_cells=5000, rtol=0.02)
     assert_contains(result, 0.002)

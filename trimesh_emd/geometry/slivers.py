@@ -22,6 +22,8 @@ LEAST_RUNGS = 4
 def without_slivers(cells: Cells, length: float, most: int) -> Cells:
     """The same mass, with thin triangles cut to about this length; or longer, to add about `most` at most."""
     i, j, longest = longest_edges(cells.corners)
+    if longest.max() < LEAST_RUNGS * length:
+        return cells
     a, b, c = (cells.corners[np.arange(cells.size), corner] for corner in (i, j, 3 - i - j))
     foot = np.clip(np.einsum("nd,nd->n", c - a, b - a) / np.maximum(longest**2, 1e-300), 0, 1)
     base = a + foot[:, None] * (b - a)

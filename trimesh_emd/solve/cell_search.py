@@ -37,6 +37,8 @@ ROUTINE_GROWTH, ROUTINE_CELLS = 8, 16_384
 ELEMENTS_PER_EARLY_CELL, PAUSE = 256, 3
 # Against points, slivers are cut to this many times their spacing, into at most so many cells for the points.
 SLIVER_LENGTH, SLIVER_CELLS = 0.7, Allowance(50_000, 8)
+# Between surfaces, both are cut as if against this many points.
+SURFACE_POINTS = 1000
 # With this many elements for each cell, the cells take much memory and little time to make again.
 ELEMENTS_PER_SPARE_CELL = 100
 
@@ -54,7 +56,7 @@ class CellSearch:
     ) -> None:
         self._problem, self._bracket, self._workers = problem, bracket, workers
         self.max_cells, self._exact = max_cells, exact
-        self._mover, self._widths = _prepared_mover(problem), WidthForecast(problem, bracket)
+        (self._mover, self._carrier), self._widths = _prepared(problem), WidthForecast(problem, bracket)
         self.exhausted = self._has_distance_to_points = False
         self._proven_size = self._routine_size = 0
         self._can_sample = problem.mover.dim > problem.carrier.dim == 0
@@ -68,7 +70,7 @@ class CellSearch:
     @property
     def transport(self) -> MultiscaleTransport:
         if not self._transport:
-            rows, columns = MassElements.of(self._mover), MassElements.of(self._problem.carrier)
+            rows, columns = MassElements.of(self._mover), MassElements.of(self._carrier)
             self._transport = MultiscaleTransport(
                 rows, columns, self._mover.dim, self._problem.cap, self._workers
             )
@@ -130,7 +132,7 @@ class CellSearch:
             )
 
     def _prove_by_prices(self, transport: MultiscaleTransport) -> None:
-        bracket, carrier, workers = self._bracket, self._problem.carrier, self._workers
+        bracket, carrier, workers = self._bracket, self._carrier, self._workers
         transport.tighten(partial(self._widths.is_tight_enough, transport))
         rtol = INTEGRAL_LOSS * transport.loss / max(transport.cost, 1e-100)
         value, bound = workers.both(
@@ -190,9 +192,14 @@ class CellSearch:
         return last_chance or now > self._proof_ended + PAUSE * self._proof_seconds
 
 
-def _prepared_mover(problem: Problem) -> Cells:
-    mover, points = problem.mover, problem.carrier.size
-    if mover.dim != 2 or problem.carrier.dim:
-        return mover
-    spacing = sqrt(volumes(mover.corners).sum() / points)
-    return without_slivers(mover, SLIVER_LENGTH * spacing, SLIVER_CELLS.cells(points))
+def _prepared(problem: Problem) -> tuple[Cells, Cells]:
+    """Mover and carrier, without the slivers that would blur the cells and slow the integral."""
+    mover, carrier = problem.mover, problem.carrier
+    if mover.dim == carrier.dim == 2:
+        return _cut_for(mover, SURFACE_POINTS), _cut_for(carrier, SURFACE_POINTS)
+    return _cut_for(mover, carrier.size) if (mover.dim, carrier.dim) == (2, 0) else mover, carrier
+
+
+def _cut_for(triangles: Cells, points: int) -> Cells:
+    spacing = sqrt(volumes(triangles.corners).sum() / points)
+    return without_slivers(triangles, SLIVER_LENGTH * spacing, SLIVER_CELLS.cells(points))

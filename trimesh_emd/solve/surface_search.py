@@ -191,9 +191,8 @@ class SurfaceSearch:
         return values
 
     def _try_remainder(self, plan: TiledPlan, closed_share: float) -> None:
-        at_best = plan.cost - 2 * plan.paired.moves.cost
         lower, upper = self._bracket.lower, self._bracket.upper
         worthwhile = max(CLEAR_WIN * lower, lower + closed_share * (upper - lower))
-        if at_best > worthwhile and (found := plan.remainder_potential()):
+        if plan.remainder_promise > worthwhile and (found := plan.remainder_potential()):
             self._bracket.offer_potential(*found)
             self._bracket.stop_if_settled()

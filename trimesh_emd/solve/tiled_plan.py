@@ -11,6 +11,7 @@ from trimesh_emd.heuristics.surfaces.pairing import Ground, tile_images
 from trimesh_emd.heuristics.surfaces.placement import Placement
 from trimesh_emd.runtime.memory import release_freed
 from trimesh_emd.runtime.workers import Workers
+from trimesh_emd.solve.cell_forecast import USUAL_WIDTH
 from trimesh_emd.solve.cell_potential import potential_of
 from trimesh_emd.transport.multiscale import MultiscaleTransport
 
@@ -74,6 +75,12 @@ class TiledPlan:
             mass = self.parts[1].moves.mass
         leftover = Leftover(sinks.centres, self._sink_cell, sinks.mass, starts, ends, mass)
         return Outset(self.paired, self.landing, leftover, self.cost)
+
+    @property
+    def remainder_promise(self) -> float:
+        """About what `remainder_potential` would prove."""
+        loss = USUAL_WIDTH * self._mass * self._transport.loss if self._transport else 0.0
+        return self.cost - 2 * self.paired.moves.cost - loss
 
     def remainder_potential(self) -> tuple[CTransform, float] | None:
         """The potential of the remainder's own transport, and what it proves of the whole.
