@@ -25,7 +25,7 @@ COST_ABOVE_PLAN = 0.6
 BLIND = 3
 # Refining each share of the loss leaves at most about this share of the width. A last step takes the least
 # that should end the run; with this factor to spare, if a proof has just failed.
-LAST_STEPS, MARGIN = ((0.3, 0.86), (0.6, 0.76), (REFINED_SHARE, 0.67), (0.96, 0.58)), 1.15
+LAST_STEPS, MARGIN = ((0.3, 0.86), (0.6, 0.76), (REFINED_SHARE, 0.67), (0.96, 0.58), (0.99, 0.53)), 1.15
 
 
 class Blur(NamedTuple):

@@ -1,6 +1,6 @@
 """Finds the arcs worth offering to the simplex, without ever forming all of them."""
 
-from math import sqrt
+from math import inf, sqrt
 
 import numpy as np
 
@@ -39,10 +39,19 @@ def cheapest_columns(
 
 
 def least_totals(
-    tree: BoxTree, columns: WeightedPoints, price: Floats, rows: WeightedPoints, cap: float, workers: Workers
+    tree: BoxTree,
+    columns: WeightedPoints,
+    price: Floats,
+    rows: WeightedPoints,
+    cap: float,
+    workers: Workers,
+    known: Floats | float = inf,
 ) -> Floats:
-    """For each row, the least capped cost + price: the c-transform of the prices."""
-    ceiling = np.full(rows.size, price.min() + cap)
+    """For each row, the least capped cost + price: the c-transform of the prices.
+
+    Totals that are `known` to be on offer shorten the search.
+    """
+    ceiling = np.minimum(np.full(rows.size, price.min() + cap), known)
     return cheapest_columns(tree, columns.variance, price, rows, ceiling, 1, workers)[0][:, 0]
 
 

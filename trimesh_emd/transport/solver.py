@@ -87,7 +87,9 @@ def _reconciled(solution: Solution, tree: BoxTree, workers: Workers) -> Solution
     (n, m), cap = solution.shape, solution.cap
     rows, columns = solution.rows.take(slice(n)), solution.columns.take(slice(m))
     least, row_tree = workers.both(
-        lambda: least_totals(tree, columns, solution.column_price[:m], rows, cap, workers),
+        lambda: least_totals(
+            tree, columns, solution.column_price[:m], rows, cap, workers, solution.row_price[:n]
+        ),
         lambda: build_tree(rows.centre[:, None]),
     )
     row_price = solution.row_price[:n] + LOWERED * (least - solution.row_price[:n])
