@@ -12,7 +12,7 @@ from trimesh_emd.geometry.partition import MassElements
 from trimesh_emd.geometry.slivers import without_slivers
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.solve.bracket import Bracket, Problem
-from trimesh_emd.solve.cell_forecast import Blur, WidthForecast
+from trimesh_emd.solve.cell_forecast import MARGIN, Blur, WidthForecast
 from trimesh_emd.solve.cell_potential import distance_to_points, potential_of
 from trimesh_emd.solve.effort import Allowance
 from trimesh_emd.solve.width_estimate import sampled_width
@@ -146,8 +146,8 @@ class CellSearch:
         size, gauged = self.transport.size, self._widths.gauged_size
         if self.exhausted or not self._can_sample or size < max(ESTIMATE_CELLS, ESTIMATE_GROWTH * gauged):
             return False
-        # Once a sample has corrected the forecast, a proof that should end the run needs no other.
-        is_sure = gauged > 0 and self._widths.would_settle(self.transport)
+        # Once a sample has corrected the forecast, a proof that should clearly end the run needs no other.
+        is_sure = gauged > 0 and self._widths.would_settle(self.transport, MARGIN)
         return not is_sure and self._widths.would_settle(self.transport, ESTIMATE_REACH)
 
     def _share_to_refine(self) -> float:
