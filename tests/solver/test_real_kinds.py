@@ -230,6 +230,25 @@ def test_a_speck_that_sinks_too_deep_does_not_drag_down_the_rest(monkeypatch):
     assert_proven(result, *pair)
 
 
+@pytest.mark.parametrize("are_dear", [False, True])
+def test_cells_take_over_where_tiles_multiply(are_dear, monkeypatch):
+    pair = two_sheets(sphere(3), 0.05), moved(sphere(2), [1.05, 1, 0.95])
+    monkeypatch.setattr(surface_schedule, "USUAL_PAIRS", 0.01 if are_dear else np.inf)
+    choose, chosen = adaptive._next_step, []
+
+    def until_after_a_round(problem, bracket, cells, matches):
+        step = choose(problem, bracket, cells, matches)
+        if not matches.rounds:
+            return step
+        chosen.append("cells" if step == cells.step else "tiles")
+        return None
+
+    monkeypatch.setattr(adaptive, "_next_step", until_after_a_round)
+    with pytest.warns(ConvergenceWarning):
+        emd(*pair, rtol=0.002)
+    assert chosen == ["cells" if are_dear else "tiles"]
+
+
 def test_polishing_raises_the_lower_bound(monkeypatch):
     pair = KINDS["a chamfer"][0]()
     plain = emd(*pair, max_cells=9000)
