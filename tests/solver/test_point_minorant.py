@@ -28,7 +28,7 @@ from trimesh_emd.geometry.cells import Cells
 from trimesh_emd.geometry.measure import volumes
 from trimesh_emd.geometry.slivers import without_slivers
 from trimesh_emd.geometry.subdivide import longest_edges
-from trimesh_emd.solve import cell_search
+from trimesh_emd.solve import cell_shapes
 
 TRIANGLE = np.array([[0.0, 0, 0], [1, 0, 0], [0.25, 0.75, 0]])
 
@@ -120,7 +120,7 @@ def test_a_scan_of_slivers_is_bracketed_closely_with_few_cells(monkeypatch):
     pipe = soup(trimesh.creation.cylinder(0.2, 2, sections=150).triangles)
     cloud = SimplexSet(draw(pipe, 1000, np.random.default_rng(0))[0])
     result = emd(pipe, cloud, max_cells=6000)
-    monkeypatch.setattr(cell_search, "without_slivers", lambda cells, *_: cells)
+    monkeypatch.setattr(cell_shapes, "without_slivers", lambda cells, *_: cells)
     uncut = emd(pipe, cloud, max_cells=6000)
     assert result.gap < 0.08 < 0.2 < uncut.gap
     assert_intersect(result, uncut)

@@ -100,6 +100,14 @@ def test_slivers_far_apart_are_cut_on_both_sides():
     assert_proven(result, *pair)
 
 
+def test_a_thin_ribbon_is_not_shredded(monkeypatch):
+    ribbon = moved(sheet(1), [1, 1e-5, 1])
+    transports = calls_of(monkeypatch, cell_search, "MultiscaleTransport")
+    result = emd(ribbon, moved(ribbon, shift=[0, 0, 0.3]))
+    assert_contains(result, 0.3)
+    assert len(transports[0].mass) < 1000
+
+
 def test_two_flat_sheets_against_one_land_whole():
     result = emd(joined(sheet(9, 0.001), sheet(7, -0.003)), sheet(4), max_cells=5000, rtol=0.02)
     assert_contains(result, 0.002)

@@ -67,7 +67,7 @@ class Guide:
         self._put_on_carrier(aim)
         self._detour = mesh.on_cells(norms(self._positions - aim))
         if mover.dim == aim.shape[1] and is_small(cap, mover):
-            self._positions = aim  # what overlaps stays for nothing, and the rest pays the cap
+            self._positions: Floats = aim.copy()  # what overlaps stays for nothing, and the rest pays the cap
         self._flux = mesh.on_cells(aim - mesh.vertices)
         self._pressure: Floats | None = None
 

@@ -3,18 +3,15 @@
 import time
 from copy import copy
 from functools import partial
-from math import inf, sqrt
+from math import inf
 
 from trimesh_emd.bounds.cell_plan import even_plan, tight_plan
-from trimesh_emd.geometry.cells import Cells
-from trimesh_emd.geometry.measure import volumes
 from trimesh_emd.geometry.partition import MassElements
-from trimesh_emd.geometry.slivers import without_slivers
 from trimesh_emd.runtime.workers import Workers
 from trimesh_emd.solve.bracket import Bracket, Problem
 from trimesh_emd.solve.cell_forecast import MARGIN, Blur, WidthForecast
 from trimesh_emd.solve.cell_potential import distance_to_points, potential_of
-from trimesh_emd.solve.effort import Allowance
+from trimesh_emd.solve.cell_shapes import shapes_for_cells
 from trimesh_emd.solve.width_estimate import sampled_width
 from trimesh_emd.transport.multiscale import REFINED_SHARE, MultiscaleTransport
 
@@ -35,10 +32,6 @@ ROUTINE_GROWTH, ROUTINE_CELLS = 8, 16_384
 # Under a time limit: the first proof comes at one cell for this many elements, and each is followed by
 # this many times as long a pause.
 ELEMENTS_PER_EARLY_CELL, PAUSE = 256, 3
-# Against points, slivers are cut to this many times their spacing, into at most so many cells for the points.
-SLIVER_LENGTH, SLIVER_CELLS = 0.7, Allowance(50_000, 8)
-# Between surfaces, both are cut as if against this many points.
-SURFACE_POINTS = 1000
 # With this many elements for each cell, the cells take much memory and little time to make again.
 ELEMENTS_PER_SPARE_CELL = 100
 
@@ -56,7 +49,10 @@ class CellSearch:
     ) -> None:
         self._problem, self._bracket, self._workers = problem, bracket, workers
         self.max_cells, self._exact = max_cells, exact
-        (self._mover, self._carrier), self._widths = _prepared(problem), WidthForecast(problem, bracket)
+        (self._mover, self._carrier), self._widths = (
+            shapes_for_cells(problem, max_cells),
+            WidthForecast(problem, bracket),
+        )
         self.exhausted = self._has_distance_to_points = False
         self._proven_size = self._routine_size = 0
         self._can_sample = problem.mover.dim > problem.carrier.dim == 0
@@ -190,16 +186,3 @@ class CellSearch:
             return self.transport.size >= self._elements // ELEMENTS_PER_EARLY_CELL
         last_chance = now + 2 * self._step_seconds + 2 * self._proof_seconds > self._workers.deadline
         return last_chance or now > self._proof_ended + PAUSE * self._proof_seconds
-
-
-def _prepared(problem: Problem) -> tuple[Cells, Cells]:
-    """Mover and carrier, without the slivers that would blur the cells and slow the integral."""
-    mover, carrier = problem.mover, problem.carrier
-    if mover.dim == carrier.dim == 2:
-        return _cut_for(mover, SURFACE_POINTS), _cut_for(carrier, SURFACE_POINTS)
-    return _cut_for(mover, carrier.size) if (mover.dim, carrier.dim) == (2, 0) else mover, carrier
-
-
-def _cut_for(triangles: Cells, points: int) -> Cells:
-    spacing = sqrt(volumes(triangles.corners).sum() / points)
-    return without_slivers(triangles, SLIVER_LENGTH * spacing, SLIVER_CELLS.cells(points))
