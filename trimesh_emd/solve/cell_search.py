@@ -49,10 +49,8 @@ class CellSearch:
     ) -> None:
         self._problem, self._bracket, self._workers = problem, bracket, workers
         self.max_cells, self._exact = max_cells, exact
-        (self._mover, self._carrier), self._widths = (
-            shapes_for_cells(problem, max_cells),
-            WidthForecast(problem, bracket),
-        )
+        self._mover, self._carrier = shapes_for_cells(problem, max_cells)
+        self._widths = WidthForecast(problem, bracket)
         self.exhausted = self._has_distance_to_points = False
         self._proven_size = self._routine_size = 0
         self._can_sample = problem.mover.dim > problem.carrier.dim == 0

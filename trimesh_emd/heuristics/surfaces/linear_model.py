@@ -272,11 +272,8 @@ class LinearModel:
         return across, float((mass * excess).sum())
 
     def _new_chords(self, steepening: float) -> tuple[Chords, ...]:
-        surface, workers, values = (
-            self._surface,
-            self._workers,
-            self._mean[: len(self._surface.mesh.vertices)],
-        )
+        surface, workers = self._surface, self._workers
+        values = self._mean[: len(surface.mesh.vertices)]
         across, self.shortfall = self._probe(values, steepening)
         potential = surface.potential(values)
         return (
